@@ -1,0 +1,51 @@
+"""Sequential monitoring of parameter change.
+
+monitor = seqmon.fit(history, model="garch", level=0.05)
+result = monitor.run(new_values)
+result.alarm  # the k of the alarm, or None
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from seqmon.errors import DataError, FileError, FitError, SeqmonError, SeqmonWarning, UsageError
+
+if TYPE_CHECKING:
+    from seqmon.api import fit, load
+    from seqmon.limits import critical_value, pvalue
+    from seqmon.monitoring.monitor import Monitor
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "DataError",
+    "FileError",
+    "FitError",
+    "Monitor",
+    "SeqmonError",
+    "SeqmonWarning",
+    "UsageError",
+    "critical_value",
+    "fit",
+    "load",
+    "pvalue",
+]
+
+# Imported on first use, so that `seqmon --help` does not pay for numpy.
+_HOMES = {
+    "Monitor": "seqmon.monitoring.monitor",
+    "critical_value": "seqmon.limits",
+    "fit": "seqmon.api",
+    "load": "seqmon.api",
+    "pvalue": "seqmon.limits",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'seqmon' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

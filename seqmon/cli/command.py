@@ -1,0 +1,69 @@
+"""Turning option groups into a typer command, so that no flag is declared twice."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import MISSING, Field, dataclass, fields
+from typing import Any
+
+import typer
+
+from seqmon.errors import Exit
+from seqmon.options import check_names, layered, option, read_toml
+from seqmon.options.declare import SWITCH, flag_name, text
+from seqmon.options.layers import PRESET
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    config: str | None = option(None, text("FILE.toml"), "Read options from a TOML file; flags win.")
+    preset: str | None = option(None, PRESET, "The papers' procedure to the letter; flags win.")
+
+
+@dataclass(frozen=True)
+class Command:
+    """`run(arguments, settings)` returns the exit code; its docstring, with examples, is the help."""
+
+    name: str
+    run: Callable[[list[str], dict[str, Any]], Exit]
+    groups: Sequence[type]
+    """Where two groups have an option of the same name, the later one describes it."""
+    argument: str | None = None
+    """How the help shows the positional arguments, if it takes any."""
+
+    def register(self, app: typer.Typer, config_groups: Sequence[type]) -> None:
+        """A config file may hold the options of any of `config_groups`, so one file serves all commands."""
+
+        def invoke(arguments: list[str] | None = None, **flags: Any) -> None:
+            config = {}
+            if path := flags.pop("config"):
+                config = read_toml(path)
+                check_names(config, config_groups, path, extra=["monitors"])
+            raise typer.Exit(self.run(arguments or [], layered(config, flags)))
+
+        declared = {each.name: each for group in (*self.groups, SourceOptions) for each in fields(group)}
+        parameters = [_parameter(each) for each in declared.values()]
+        if self.argument:
+            default = typer.Argument(None, metavar=self.argument, show_default=False)
+            parameters.insert(0, _keyword("arguments", list[str] | None, default))
+        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        invoke.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command(self.name, help=inspect.getdoc(self.run))(invoke)
+
+
+def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _parameter(declared: Field[Any]) -> inspect.Parameter:
+    """Every flag defaults to None, which tells a flag left out from one set to its default."""
+    parser, help_text = declared.metadata["parser"], declared.metadata["help"]
+    names = filter(None, [flag_name(declared.name), declared.metadata["short"]])
+    if parser is SWITCH:
+        return _keyword(declared.name, bool | None, typer.Option(None, *names, help=help_text))
+    if declared.default not in (None, (), MISSING):
+        parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
+        shown = ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
+        help_text += f"  [default: {shown}]"
+    complete = (lambda: list(parser.choices)) if parser.choices else None
+    default = typer.Option(None, *names, help=help_text, metavar=parser.metavar, autocompletion=complete)
+    return _keyword(declared.name, str | None, default)

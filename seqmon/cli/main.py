@@ -1,0 +1,78 @@
+"""The `seqmon` entry point: the commands, and how errors and signals end a run."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from types import FrameType
+
+import typer
+
+from seqmon import __version__
+from seqmon.errors import Exit, SeqmonError
+from seqmon.kernels import announce_compilation
+from seqmon.output import messages
+
+# Each is a module of this package with a COMMAND. They import what is heavy only when they run.
+COMMANDS: tuple[str, ...] = ()
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"seqmon {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+    ),
+) -> None:
+    """Watch a CSV or Parquet series for a change in its behaviour.
+
+    \b
+    Examples:
+      seqmon fit prices.csv --history-end 2023-12-31 -o monitor.json
+      seqmon watch prices.csv -m monitor.json
+
+    \b
+    Exit codes:
+      0  no change found       3  alarm, or change found
+      1  bad data or I/O       4  no longer watching: horizon over, or data stale
+      2  bad usage
+    """
+
+
+def create_app() -> typer.Typer:
+    # Plain help: rich's would more than double the start-up time.
+    app = typer.Typer(
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        no_args_is_help=True,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
+    )
+    app.callback()(_overview)
+    commands = [import_module(f"seqmon.cli.{name}").COMMAND for name in COMMANDS]
+    for command in commands:
+        command.register(app, [group for each in commands for group in each.groups])
+    return app
+
+
+def _exit_on_signal(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    # The matrices here are tiny; BLAS threads only cost start-up time and make sums depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _exit_on_signal)
+    announce_compilation(messages.note)
+    try:
+        create_app()(prog_name="seqmon")
+    except SeqmonError as error:
+        messages.error(str(error))
+        sys.exit(error.exit_code)
+    except MemoryError:
+        messages.error("out of memory; use a shorter history or fewer --jobs")
+        sys.exit(Exit.FAILED)

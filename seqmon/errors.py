@@ -1,0 +1,58 @@
+"""The errors seqmon raises, and its exit codes. Every message names a cause and a remedy."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+Warn = Callable[[str], None]
+"""Where a library function sends a sentence for the user; the caller decides how to show it."""
+
+
+class Exit(IntEnum):
+    CALM = 0
+    FAILED = 1
+    USAGE = 2
+    ALARM = 3
+    NOT_WATCHING = 4
+    INTERRUPTED = 130
+    PIPE_CLOSED = 141
+    TERMINATED = 143
+
+
+class SeqmonError(Exception):
+    """Base of all errors that are the input's fault and not a bug."""
+
+    exit_code = Exit.FAILED
+
+
+class UsageError(SeqmonError, ValueError):
+    """Options that are malformed or do not go together."""
+
+    exit_code = Exit.USAGE
+
+
+class DataError(SeqmonError, ValueError):
+    """Data that cannot be read, or that the model cannot take."""
+
+
+class RowError(DataError):
+    """One bad row, by its 0-based `index` in the array given; a caller that knows the line says that."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(index, problem)
+        self.index = index
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"row {self.index + 1}: {self.problem}"
+
+
+class FitError(SeqmonError):
+    """No usable estimate could be found."""
+
+
+class FileError(SeqmonError):
+    """A file that is missing, unwritable, locked or damaged."""
+
+
+class SeqmonWarning(UserWarning):
+    """Category of the warnings that the Python API issues."""

@@ -1,0 +1,44 @@
+"""The symmetric inverse root of a covariance, less the components that carry nothing of their own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqmon.arrays import Floats
+
+# A component is dependent when the earlier ones leave less than this share of its variance unexplained.
+DEPENDENT = 1e-9
+# A component whose spread is this small beside its mean varies by rounding alone.
+CONSTANT = 1e-11
+
+
+def independent_components(matrix: Floats, mean: Floats, candidates: Sequence[int]) -> list[int]:
+    """The candidates, in order, that vary and are no combination of those before them."""
+    left = matrix.tolist()
+    kept = []
+    for position, i in enumerate(candidates):
+        if left[i][i] > DEPENDENT * matrix[i, i] and matrix[i, i] > (CONSTANT * mean[i]) ** 2:
+            kept.append(i)
+            later = candidates[position + 1 :]
+            for j in later:
+                share = left[j][i] / left[i][i]
+                for k in later:
+                    left[j][k] -= share * left[i][k]
+    return kept
+
+
+def whitener(matrix: Floats, kept: Sequence[int]) -> Floats:
+    """W of shape (kept, components): the symmetric inverse root for the kept components, zero for the rest."""
+    result = np.zeros((len(kept), len(matrix)))
+    if len(kept) == 1:
+        result[0, kept[0]] = matrix[kept[0], kept[0]] ** -0.5
+    elif len(kept) > 1:
+        block = matrix if len(kept) == len(matrix) else matrix[np.ix_(kept, kept)]
+        spread = np.sqrt(block.diagonal())
+        # Whiten the correlations, which stays exact when components differ in size by many orders, then
+        # rotate that root into the symmetric one.
+        values, vectors = np.linalg.eigh(block / spread / spread[:, None])
+        root = (vectors / np.sqrt(np.maximum(values, 1e-16))).T / spread
+        left, _, right = np.linalg.svd(root)
+        result[:, kept] = (left @ right).T @ root
+    return result

@@ -1,0 +1,1 @@
+"""Many series at once, in local processes or on Dask."""

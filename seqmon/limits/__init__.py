@@ -1,0 +1,1 @@
+"""Limit laws: critical values and p-values."""

@@ -1,0 +1,1 @@
+"""Model families: parameters, fitting, psi recursions and simulation."""

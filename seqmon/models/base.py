@@ -1,0 +1,217 @@
+"""What a model family provides. Everything else (detectors, tests, calibration, studies) is built on this.
+
+Data are arrays of shape (rows, columns), C-contiguous and finite. Per-row results have shape
+(components, rows). A recursion keeps what it must remember in a flat `state` array that it updates
+in place, so a series gives the same result however it is cut into blocks.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, RowError, UsageError
+from seqmon.models.units import Units
+from seqmon.options import ModelOptions
+
+Innovations = Callable[[np.random.Generator, int], Floats]
+"""Draws that many independent shocks of about unit scale."""
+
+Sampler = Callable[[Floats, int, np.random.Generator], Floats]
+"""Simulates (theta, rows, rng) into a stationary series."""
+
+BURN_IN = 300
+
+
+def resampled(values: Floats) -> Innovations:
+    return lambda rng, count: values[rng.integers(len(values), size=count)]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    theta: Floats
+    converged: bool = True
+    at_bound: tuple[str, ...] = ()
+    """Parameters that ended on the edge of their range."""
+
+
+class Model(ABC):
+    name: ClassVar[str]
+    settings: ClassVar[frozenset[str]] = frozenset({"alpha"})
+    """The ModelOptions that it reads, besides `model` and `scale`. Setting another is a usage error."""
+    signals: ClassVar[tuple[str, ...]] = ("score", "residual", "variance", "residual+variance")
+    default_signals: ClassVar[tuple[str, ...]] = ("score",)
+    published_signal: ClassVar[str] = "score"
+    is_volatility: ClassVar[bool] = False
+    """Whether it describes returns, so that prices must be transformed first."""
+    is_multivariate: ClassVar[bool] = False
+    has_innovations: ClassVar[bool] = True
+    """Whether `simulate` is driven by its `innovations` argument."""
+    has_correlated_psi: ClassVar[bool] = False
+    """Whether psi is serially correlated even when the model holds, so needs a long-run covariance."""
+    advised_rows: ClassVar[int] = 50
+    """A shorter history draws a warning."""
+    replicates: ClassVar[int] = 1000
+    """The default size of the bootstrap."""
+
+    param_names: tuple[str, ...]
+    warmup = 0
+    """Rows at the start of a series whose psi lacks its lags, and is left out of every sum."""
+
+    def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
+        """`columns` names the data's columns: the watched ones, then any regressors."""
+        if len(columns) != 1 and not self.is_multivariate:
+            raise UsageError(
+                f"the {self.name} model takes one column, not {len(columns)}; choose one with --column"
+            )
+        self.options = options
+        self.columns = tuple(columns)
+
+    @property
+    def label(self) -> str:
+        """The model with its orders, for people."""
+        return self.name
+
+    @property
+    def min_rows(self) -> int:
+        """A shorter history is refused."""
+        return self.warmup + max(10, 5 * len(self.param_names))
+
+    # Data
+
+    def check(self, data: Floats) -> None:  # noqa: B027
+        """Raise RowError at the first row that the model cannot take."""
+
+    def check_history(self, history: Floats) -> None:
+        """Raise DataError if valid rows still cannot determine the parameters."""
+        if history[:, 0].min() == history[:, 0].max():
+            raise DataError(
+                f"the history is constant (every value is {history[0, 0]:g}), so nothing can be estimated; "
+                "check --column, or choose a history in which the series moves"
+            )
+
+    def require(self, data: Floats, valid: np.ndarray, expected: str, remedy: str) -> None:
+        """For `check`: raise RowError at the first cell of `data` that is not `valid`."""
+        if not valid.all():
+            row, column = np.argwhere(~valid)[0]
+            raise RowError(
+                int(row),
+                f"{self.columns[column]} is {data[row, column]:.15g}, but the {self.name} model needs "
+                f"{expected}; {remedy}",
+            )
+
+    def units(self, history: Floats) -> Units:
+        """The shift and scale that bring the history to about unit size. Counts keep their units."""
+        return Units.identity(history.shape[1])
+
+    def in_units(self, theta: Floats, units: Units) -> Floats:
+        """The parameters of `units.shift + units.scale * x`, given those of x."""
+        return theta
+
+    # Estimation
+
+    @abstractmethod
+    def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
+        """Fit a history of about unit size. From a `start`, a quick local search is enough."""
+
+    def loss(self, theta: Floats, history: Floats) -> float | None:
+        """The mean loss past the warm-up, whose gradient is the mean score; None if no loss is minimised."""
+        return None
+
+    def unidentified(self, theta: Floats) -> tuple[str, ...]:
+        """Parameters that have no effect at `theta`; their scores are not watched."""
+        return ()
+
+    def concerns(self, theta: Floats) -> list[str]:
+        """Warnings about a fit, each with what to do."""
+        return []
+
+    def memory(self, theta: Floats) -> float:
+        """About how many rows the series takes to forget its past: 1 / (1 - persistence)."""
+        return 1.0
+
+    # Recursions
+
+    def initial_state(self, theta: Floats, history: Floats) -> Floats:
+        """The state before the first row of `history`."""
+        return np.zeros(0)
+
+    @abstractmethod
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        """The estimating function, one component a parameter. Finite for any valid data."""
+
+    @abstractmethod
+    def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        """Each watched column less its forecast, over the forecast's spread where the model has one."""
+
+    def psi(self, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
+        """One of `signals`. It need not be centred: the history's mean is subtracted later."""
+        if signal == "score":
+            return self.scores(theta, data, state)
+        residuals = self.residuals(theta, data, state)
+        if signal == "residual":
+            return residuals
+        return residuals**2 if signal == "variance" else np.vstack([residuals, residuals**2])
+
+    def component_names(self, signal: str) -> tuple[str, ...]:
+        return self.param_names if signal == "score" else tuple(signal.split("+"))
+
+    def with_capped_shocks(self) -> "Model":
+        """A variant whose recursion one outlier cannot throw off for long, for monitoring."""
+        return self
+
+    def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
+        """Each row's one-step forecast error in the data's units: of the square, for a volatility model."""
+        raise UsageError(f"the {self.name} model makes no one-step forecasts; choose another --model")
+
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        """What a non-specialist would say of data fitted by `theta`, such as {"volatility": 1.4}."""
+        return {"mean": float(data[:, 0].mean()), "standard deviation": float(data[:, 0].std())}
+
+    # Simulation
+
+    @abstractmethod
+    def example_theta(self) -> Floats:
+        """Typical parameters: the default of `seqmon simulate`."""
+
+    @abstractmethod
+    def check_theta(self, theta: Floats) -> None:
+        """Raise UsageError if the model cannot be simulated with these parameters."""
+
+    def simulation_state(self, theta: Floats) -> Floats:
+        """A typical state to start `simulate` from."""
+        return np.zeros(0)
+
+    @abstractmethod
+    def simulate(
+        self,
+        theta: Floats,
+        rows: int,
+        rng: np.random.Generator,
+        state: Floats,
+        innovations: Innovations | None = None,
+    ) -> Floats:
+        """The next rows of a series; `theta` may differ from call to call. Shocks default to the model's law."""
+
+    def sample(
+        self, theta: Floats, rows: int, rng: np.random.Generator, innovations: Innovations | None = None
+    ) -> Floats:
+        """A whole stationary series."""
+        state = self.simulation_state(theta)
+        burn_in = BURN_IN if len(state) else 0
+        return self.simulate(theta, burn_in + rows, rng, state, innovations)[burn_in:]
+
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""
+        return self.sample
+
+    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
+        """For the bootstrap: parameters that might be the true ones, given the estimate `theta`.
+
+        `refitted` is an estimate from data simulated at `theta`. Reflecting it through `theta` carries the
+        estimate's error and undoes its bias, which matters where the boundary depends on persistence.
+        """
+        return theta

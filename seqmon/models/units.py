@@ -1,0 +1,46 @@
+"""A change of units, so that fits and alarms do not depend on those of the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqmon.arrays import Floats
+
+NORMAL_MAD = 0.6744897501960817
+
+
+@dataclass(frozen=True)
+class Units:
+    shift: Floats
+    scale: Floats
+
+    @classmethod
+    def identity(cls, columns: int) -> "Units":
+        return cls(np.zeros(columns), np.ones(columns))
+
+    @classmethod
+    def robust(cls, data: Floats, *, centred: bool) -> "Units":
+        shift = np.array([median(column) if centred else 0.0 for column in data.T])
+        return cls(shift, np.array([robust_size(column) for column in (data - shift).T]))
+
+    def standardise(self, data: Floats) -> Floats:
+        return (data - self.shift) / self.scale
+
+    def restore(self, standardised: Floats) -> Floats:
+        return self.shift + self.scale * standardised
+
+
+def median(values: Floats) -> float:
+    """The upper median: several times quicker than np.median on the short arrays of a bootstrap."""
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])
+
+
+def robust_size(values: Floats) -> float:
+    """The standard deviation about zero of normal data, unmoved by outliers; never zero."""
+    sizes = np.abs(values)
+    typical = median(sizes)
+    if typical == 0:
+        moving = sizes[sizes > 0]
+        return median(moving) if len(moving) else 1.0
+    return typical / NORMAL_MAD

@@ -1,0 +1,1 @@
+"""Detectors, boundaries, calibration and the Monitor."""

@@ -1,0 +1,1 @@
+"""Simulated scenarios: size, power and delay."""
