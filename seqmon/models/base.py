@@ -64,9 +64,7 @@ class Model(ABC):
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         """`columns` names the data's columns: the watched ones, then any regressors."""
         if len(columns) != 1 and not self.is_multivariate:
-            raise UsageError(
-                f"the {self.name} model takes one column, not {len(columns)}; choose one with --column"
-            )
+            raise UsageError(f"the {self.name} model takes one column, not {len(columns)}; choose one with --column")
         self.options = options
         self.columns = tuple(columns)
 

@@ -61,9 +61,7 @@ def check_history(model: Model, history: Floats) -> None:
             f"{model.min_rows} (better {max(model.advised_rows, model.min_rows)} or more); give a longer one"
         )
     if len(history) > MAX_HISTORY:
-        raise DataError(
-            f"the history has over {MAX_HISTORY:,} observations; shorten it with --history or --start"
-        )
+        raise DataError(f"the history has over {MAX_HISTORY:,} observations; shorten it with --history or --start")
     check_rows(model, history)
     model.check_history(history)
 
@@ -80,9 +78,7 @@ def fit_model(model: Model, history: Floats, start: Floats | None = None) -> Fit
             "or not suit the model: try a longer one, a smaller --alpha, or another --model or --transform"
         )
     if model.options.scale == "none":
-        return Fit(
-            model, Units.identity(history.shape[1]), model.in_units(estimate.theta, units), estimate.at_bound
-        )
+        return Fit(model, Units.identity(history.shape[1]), model.in_units(estimate.theta, units), estimate.at_bound)
     return Fit(model, units, estimate.theta, estimate.at_bound)
 
 
@@ -114,9 +110,7 @@ def standard_errors(fit: Fit, history: Floats, long_run: bool) -> dict[str, floa
     block = np.ix_(kept, kept)
     errors: dict[str, float | None] = dict.fromkeys(model.param_names)
     try:
-        influence = jacobian(lambda point: model.in_units(point, units), theta)[:, kept] @ np.linalg.inv(
-            slope[block]
-        )
+        influence = jacobian(lambda point: model.in_units(point, units), theta)[:, kept] @ np.linalg.inv(slope[block])
     except np.linalg.LinAlgError:
         return errors
     variances = np.einsum("ij,jk,ik->i", influence, spread[block], influence) / scores.shape[1]

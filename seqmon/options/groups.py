@@ -30,12 +30,8 @@ class InputOptions:
         several(text("NAME"), "NAME"),
         "Column to use, by name or number from 1; a list for vector models.",
     )
-    time_column: str | None = option(
-        None, text("NAME"), "Column of times, by name or number; none for no times."
-    )
-    regressors: tuple[str, ...] = option(
-        (), several(text("NAME"), "A,B"), "Explanatory columns of a regression."
-    )
+    time_column: str | None = option(None, text("NAME"), "Column of times, by name or number; none for no times.")
+    regressors: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Explanatory columns of a regression.")
     start: str | None = option(None, text("TIME"), "Ignore rows before this time.")
     end: str | None = option(None, text("TIME"), "Ignore rows after this time.")
     transform: str = option(
@@ -90,9 +86,7 @@ class ModelOptions:
         None, whole(1, MAX_ORDER), "Largest distance within a pair of a latent model (default: its order)."
     )
     powers: tuple[float, ...] = option((1.0, 2.0), several(number(), "A,B"), "Powers of the moments model.")
-    estimator: str = option(
-        "cls", choice("cls", "wcls"), "Plain or weighted least squares for galton-watson."
-    )
+    estimator: str = option("cls", choice("cls", "wcls"), "Plain or weighted least squares for galton-watson.")
     presample: str = option("robust", choice("robust", "mean", "first"), "Start of the GARCH recursion.")
     scale: str = option("auto", choice("auto", "none"), "auto makes results independent of the data's units.")
 
@@ -121,9 +115,7 @@ class MonitorOptions:
     norm: str = option("max", choice("max", "l2", "linear"), "How a signal's components are combined.")
     weights: tuple[float, ...] = option((), several(number(), "A,B"), "Weights of the linear norm.")
     gamma: float = option(0.0, GAMMA, "Larger values lower the boundary early and raise it late.")
-    horizon: int | None = option(
-        None, whole(1, metavar="ROWS"), "Stop after this many monitored observations."
-    )
+    horizon: int | None = option(None, whole(1, metavar="ROWS"), "Stop after this many monitored observations.")
     horizon_ratio: float | None = option(None, POSITIVE, "The horizon as a multiple of the history's length.")
     covariance: str | None = option(
         None, choice("iid", "hac"), "hac allows for serial correlation. The default depends on the signal."
@@ -157,6 +149,4 @@ class MonitorOptions:
 
 @dataclass(frozen=True)
 class OutputOptions:
-    format: str = option(
-        "auto", choice("auto", "table", "csv", "json", "jsonl"), "auto suits a terminal or a pipe."
-    )
+    format: str = option("auto", choice("auto", "table", "csv", "json", "jsonl"), "auto suits a terminal or a pipe.")

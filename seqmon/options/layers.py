@@ -42,9 +42,7 @@ def layered(*layers: Settings) -> dict[str, Any]:
     return merged
 
 
-def check_names(
-    settings: Settings, groups: Collection[type], where: str, extra: Collection[str] = ()
-) -> None:
+def check_names(settings: Settings, groups: Collection[type], where: str, extra: Collection[str] = ()) -> None:
     """Refuse a name that is no option: a misspelt one would otherwise be ignored silently."""
     known = {each.name for group in groups for each in fields(group)} | {"preset", *extra}
     for name in settings:
@@ -63,8 +61,6 @@ def read_toml(path: str) -> dict[str, Any]:
     if len(content) > MAX_CONFIG_BYTES:
         raise FileError(f"{path} is over {MAX_CONFIG_BYTES >> 20} MB, too large for a config; check the path")
     try:
-        return tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}; correct it and save it as UTF-8") from None
