@@ -1,0 +1,240 @@
+"""GARCH and GJR as models: their parameters, units, diagnostics and simulation."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, UsageError
+from seqmon.kernels import compiled, fastest
+from seqmon.models.base import Estimate, Innovations, Model, Sampler, resampled
+from seqmon.models.garch import loss, recursion, search
+from seqmon.models.units import Units, robust_size
+from seqmon.options import ModelOptions
+
+# With capped shocks, an error counts for at most this many of its forecast standard deviations.
+SHOCK_CAP = 4.0
+# Alphas that sum to less leave the variance constant for all purposes.
+NO_REACTION = 1e-4
+# The most persistent process that the bootstrap simulates.
+MAX_PERSISTENCE = 0.998
+
+
+class Garch(Model):
+    name = "garch"
+    settings = frozenset({"alpha", "order", "mean", "arma", "errors", "presample"})
+    default_signals = ("score", "magnitude")
+    is_volatility = True
+    advised_rows = 450
+    sides = 1
+
+    def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
+        super().__init__(options, columns)
+        order, arma = options.order or (1, 1), options.arma or (0, 0)
+        if len(order) != 2 or order[0] < 1:
+            raise UsageError(f"--order for {self.name} is P,Q with P at least 1, such as 1,1")
+        if len(arma) != 2:
+            raise UsageError("--arma is two numbers, P,Q, such as 1,0")
+        constant = int(options.mean == "constant")
+        self.shape: recursion.Shape = (constant, arma[0], arma[1], self.sides, order[0], order[1])
+        self.law = loss.error_law(options.alpha, options.degrees_of_freedom)
+        self.cap = math.inf
+        self.lags, self.omega, size, *_, self.work_rows = recursion.layout(self.shape)
+        self.alphas, self.betas = slice(self.omega + 1, size - order[1]), slice(size - order[1], size)
+        self.bounds = search.bounds(self.shape)
+        counts = {
+            "ar": arma[0],
+            "ma": arma[1],
+            "alpha": order[0],
+            "gamma": order[0] * (self.sides - 1),
+            "beta": order[1],
+        }
+        lagged = [f"{stem}{lag + 1}" for stem, count in counts.items() for lag in range(count)]
+        self.param_names = (*["mu"] * constant, *lagged[: sum(arma)], "omega", *lagged[sum(arma) :])
+
+    @property
+    def label(self) -> str:
+        _, ar, ma, _, p, q = self.shape
+        errors = f" with t({self.options.degrees_of_freedom:g}) errors" if self.law[1] else ""
+        return f"{f'ARMA({ar},{ma})-' if ar or ma else ''}{self.name.upper()}({p},{q}){errors}"
+
+    @property
+    def min_rows(self) -> int:
+        return max(30, super().min_rows)
+
+    def _by_side(self, theta: Floats) -> Floats:
+        """The parameters as the kernels take them."""
+        return theta
+
+    def _from_sides(self, theta: Floats) -> Floats:
+        return theta
+
+    def reaction(self, theta: Floats) -> float:
+        return sum(self._by_side(theta)[self.alphas].tolist()) / self.sides
+
+    def persistence(self, theta: Floats) -> float:
+        return self.reaction(theta) + sum(theta[self.betas].tolist())
+
+    def check_history(self, history: Floats) -> None:
+        super().check_history(history)
+        sizes = np.abs(history)
+        if sizes.min() == sizes.max():
+            raise DataError("every value of the history has the same size, so it shows no volatility; check --column")
+
+    def units(self, history: Floats) -> Units:
+        return Units.robust(history, centred=bool(self.shape[0]))
+
+    def in_units(self, theta: Floats, units: Units) -> Floats:
+        converted = theta.copy()
+        converted[self.omega] *= units.scale[0] ** 2
+        if self.shape[0]:
+            converted[0] = units.shift[0] + units.scale[0] * theta[0]
+        return converted
+
+    def _presample(self, values: Floats) -> Floats:
+        if self.options.presample == "first":
+            return np.array([0.0, 1.0, values[0]])
+        if self.options.presample == "mean":
+            return np.array([values.var(), 1.0, values.mean()])
+        return np.array([robust_size(values - np.median(values) if self.shape[0] else values) ** 2, 0.0, 0.0])
+
+    def _problem(self, history: Floats) -> loss.Problem:
+        values = np.ascontiguousarray(history[:, 0])
+        return loss.create_problem(self.shape, self.law, self._presample(values), values)
+
+    def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
+        lower, upper = self.bounds
+        theta, converged = search.search(
+            self._problem(history), lower, upper, None if start is None else self._by_side(start)
+        )
+        edges = ((theta <= lower) | (theta >= upper)).tolist()
+        at_bound = tuple(name for name, on_edge in zip(self.param_names, edges, strict=True) if on_edge)
+        return Estimate(self._from_sides(theta), converged, at_bound)
+
+    def loss(self, theta: Floats, history: Floats) -> float:
+        size = len(theta)
+        objective = fastest(loss.objective, len(history))
+        return objective(self._by_side(theta), self._problem(history), np.zeros(size), np.zeros((size, size)))
+
+    def unidentified(self, theta: Floats) -> tuple[str, ...]:
+        return self.param_names[self.betas] if self.reaction(theta) < NO_REACTION else ()
+
+    def concerns(self, theta: Floats) -> list[str]:
+        found = []
+        if idle := self.unidentified(theta):
+            found.append(
+                f"the history shows no volatility clustering (alpha1 is 0), so {', '.join(idle)} is not identified "
+                "and is not watched; --model normal may suit it better"
+            )
+        if self.persistence(theta) >= 1:
+            found.append(
+                f"persistence is {self.persistence(theta):.3f}, at or above 1, so volatility has no long-run level; "
+                "outliers or a change inside the history are the usual causes: check it with `seqmon test`"
+            )
+        return found
+
+    def memory(self, theta: Floats) -> float:
+        if self.reaction(theta) < NO_REACTION:
+            return 1.0
+        return 1 / (1 - min(self.persistence(theta), MAX_PERSISTENCE))
+
+    def initial_state(self, theta: Floats, history: Floats) -> Floats:
+        past = np.empty((self.work_rows, self.lags))
+        recursion.start(self._by_side(theta), self.shape, self._presample(history[:, 0]), past)
+        return past.ravel()
+
+    def _advance(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        """The scores, and under them the errors and the variances."""
+        result = np.empty((len(theta) + 2, len(data)))
+        values, past = np.ascontiguousarray(data[:, 0]), state.reshape(self.work_rows, self.lags)
+        fastest(loss.advance, len(data))(self._by_side(theta), self.shape, self.law, self.cap, values, past, result)
+        return result
+
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        return self._advance(theta, data, state)[:-2]
+
+    def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        result = self._advance(theta, data, state)
+        return result[-2:-1] / np.sqrt(result[-1])
+
+    def with_capped_shocks(self) -> Model:
+        capped = copy.copy(self)
+        capped.cap = SHOCK_CAP**2
+        return capped
+
+    def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
+        errors, variances = self._advance(theta, data, self.initial_state(theta, data))[-2:]
+        return errors**2 - variances
+
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"volatility": float(np.sqrt(np.mean((data - theta[0] * self.shape[0]) ** 2)))}
+
+    def example_theta(self) -> Floats:
+        constant, ar, ma, sides, p, q = self.shape
+        mean = [0.05] * constant + [0.4 / max(ar, 1)] * ar + [0.3 / max(ma, 1)] * ma
+        reactions = [0.1 / p] * p if sides == 1 else [0.05 / p] * p + [0.1 / p] * p
+        return np.array([*mean, 0.2, *reactions, *[0.8 / max(q, 1)] * q])
+
+    def check_theta(self, theta: Floats) -> None:
+        if theta[self.omega] <= 0 or self._by_side(theta)[self.omega :].min() < 0:
+            raise UsageError("omega must be above 0, and no shock or past variance may have a negative weight")
+        if self.persistence(theta) > 1:
+            raise UsageError(f"persistence is {self.persistence(theta):g}, so the series would explode; keep it to 1")
+        if self._largest_ar_root(theta) >= 1:
+            raise UsageError("the ar parameters are not stationary; make them smaller")
+
+    def _largest_ar_root(self, theta: Floats) -> float:
+        constant, ar, *_ = self.shape
+        return float(np.abs(np.roots([1, *-theta[constant : constant + ar]])).max(initial=0)) if ar else 0.0
+
+    def simulation_state(self, theta: Floats) -> Floats:
+        past = np.zeros((recursion.SQUARE + self.sides, self.lags))
+        variance = theta[self.omega] / (1 - min(self.persistence(theta), MAX_PERSISTENCE))
+        past[recursion.VARIANCE], past[recursion.SQUARE :] = variance, variance / self.sides
+        return past.ravel()
+
+    def _shocks(self, rng: np.random.Generator, count: int) -> Floats:
+        freedom = self.options.degrees_of_freedom
+        if math.isinf(freedom):
+            return rng.standard_normal(count)
+        return rng.standard_t(freedom, count) * math.sqrt(1 - 2 / freedom)
+
+    def simulate(
+        self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
+    ) -> Floats:
+        shocks = (innovations or self._shocks)(rng, rows)
+        generate = compiled(recursion.generate) if rows > 20_000 else fastest(recursion.generate, rows)
+        return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
+
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        residuals = self.residuals(theta, history, self.initial_state(theta, history))[0]
+        innovations = resampled(residuals)
+        return lambda point, rows, rng: self.sample(point, rows, rng, innovations)
+
+
+class Gjr(Garch):
+    """Glosten, Jagannathan and Runkle (1993): a fall adds (alpha + gamma) times its square, a rise alpha."""
+
+    name = "gjr"
+    sides = 2
+
+    def _sides(self) -> tuple[slice, slice]:
+        middle = self.alphas.start + self.shape[4]
+        return slice(self.alphas.start, middle), slice(middle, self.alphas.stop)
+
+    def _by_side(self, theta: Floats) -> Floats:
+        (rises, falls), converted = self._sides(), theta.copy()
+        converted[falls] += theta[rises]
+        return converted
+
+    def _from_sides(self, theta: Floats) -> Floats:
+        (rises, falls), converted = self._sides(), theta.copy()
+        converted[falls] -= theta[rises]
+        return converted
+
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        (rises, falls), scores = self._sides(), super().scores(theta, data, state)
+        scores[rises] += scores[falls]
+        return scores
