@@ -1,0 +1,78 @@
+"""What the models fitted by minimum density power divergence (Basu et al. 1998) have in common.
+
+A row of density f has the loss  integral(f^(1 + alpha)) + (1 + alpha) * softened(-log f, alpha),  which is the
+usual one plus a constant, and is 1 - log f at alpha 0.
+"""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError
+from seqmon.kernels import kernel
+from seqmon.kernels.elementary import exp
+from seqmon.models.base import Model
+
+TOLERANCE = 1e-11
+# The work of a Newton search for `fastest`, as a multiple of its rows.
+SEARCH_WORK = 4
+# A scale that falls by this many powers of e during a search is on its way to zero.
+COLLAPSE = 14.0
+# Standardised values are held within this, so that their squares and the covariances of those stay finite.
+HUGE = 1e60
+
+
+@kernel
+def softened(surprise: float, alpha: float) -> float:
+    """(1 - exp(-alpha * surprise)) / alpha, accurate down to alpha 0."""
+    x = alpha * surprise
+    is_small = abs(x) < 2e-3
+    small = x if is_small else 0.0
+    series = surprise * (1 - small * (1 / 2 - small * (1 / 6 - small * (1 / 24 - small * (1 / 120)))))
+    direct = (1 - exp(-x)) * (1 / (alpha + 1e-300))
+    return series if is_small else direct
+
+
+class DivergenceModel(Model):
+    is_capped = False
+
+    def with_capped_shocks(self) -> Self:
+        variant = copy.copy(self)
+        variant.is_capped = True
+        return variant
+
+    def check_history(self, history: Floats) -> None:
+        """Beyond a share of equal values the divergence has no minimum: it falls for ever as the spread shrinks."""
+        super().check_history(history)
+        values, counts = np.unique(history[:, 0], return_counts=True)
+        if self.options.alpha == 0 or counts.max() < max(3, len(history) / 10):
+            return
+        with np.errstate(all="ignore"):
+            found = self.estimate(self.units(history).standardise(history)).converged
+        if not found:
+            raise DataError(
+                f"{counts.max()} of the {len(history)} values of {self.columns[0]} in the history are "
+                f"{values[counts.argmax()]:.15g}, so a robust fit takes all the others for outliers; "
+                "use --alpha 0, or a history with fewer equal values"
+            )
+
+    def held_in_runs(self, values: Floats, far: np.ndarray, low: float, high: float, earlier: Floats) -> Floats:
+        """`values`, held within [low, high] wherever the row len(earlier) rows before was `far` out.
+
+        A robust score fades to nothing far from the fit, so it would overlook a very large change as it does an
+        outlier. Holding a run of such rows where the score is strongest tells the two apart. `earlier` carries
+        the last flags of `far` to the next block.
+        """
+        flags = np.concatenate((earlier > 0, far))
+        earlier[:] = flags[len(values) :]
+        rows = flags[: len(values)].nonzero()[0]
+        if len(rows):
+            values = values.copy()
+            values[rows] = np.minimum(np.maximum(values[rows], low), high)
+        return values
+
+    @property
+    def holds_runs(self) -> bool:
+        return self.is_capped and self.options.alpha > 0

@@ -1,0 +1,123 @@
+"""Independent exponential observations, such as waiting times."""
+
+import math
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import UsageError
+from seqmon.estimation.newton import minimise
+from seqmon.kernels import fastest, kernel, summing_kernel
+from seqmon.kernels.elementary import exp
+from seqmon.models.base import Estimate, Innovations, Sampler, resampled
+from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, softened
+from seqmon.models.resampling import spread_out
+from seqmon.models.units import Units, median
+
+# A value of this many means may begin a run of outliers.
+FAR = 6.0
+
+
+@summing_kernel
+def _objective(point: Floats, problem: tuple[Floats, float, float], gradient: Floats, hessian: Floats) -> float:
+    """The mean loss at the rate `unit * exp(point[0])`, with the values measured in 1 / unit."""
+    values, alpha, unit = problem
+    log_rate = point[0]
+    rate = unit * exp(log_rate)
+    loss = slope = bend = 0.0
+    for t in range(len(values)):
+        size = min(rate * values[t], HUGE)
+        weight = exp(alpha * (log_rate - size))
+        loss += softened(size - log_rate, alpha)
+        slope += weight * (size - 1)
+        bend += weight * (size - alpha * (size - 1) * (size - 1))
+    share, integral = (1 + alpha) / len(values), exp(alpha * log_rate) / (1 + alpha)
+    gradient[0] = alpha * integral + share * slope
+    hessian[0, 0] = alpha * alpha * integral + share * bend
+    return integral + share * loss
+
+
+@kernel
+def _search(values: Floats, alpha: float, rate: float) -> tuple[float, bool]:
+    point, lower, upper = np.zeros(1), np.zeros(1), np.zeros(1)
+    lower[0], upper[0] = -COLLAPSE, COLLAPSE
+    _, converged = minimise(_objective, (values, alpha, rate), point, lower, upper, TOLERANCE)
+    return rate * exp(point[0]), converged and abs(point[0]) < COLLAPSE
+
+
+@kernel
+def _fill_scores(sizes: Floats, rate: float, alpha: float, out: Floats) -> None:
+    factor, centre = (1 + alpha) * rate ** (alpha - 1), alpha / (1 + alpha) ** 2
+    for t in range(len(sizes)):
+        out[t] = factor * (centre + exp(-alpha * sizes[t]) * (sizes[t] - 1))
+
+
+def _sizes(theta: Floats, data: Floats) -> Floats:
+    """The values over their mean."""
+    return np.minimum(data[:, 0] * theta[0], HUGE)
+
+
+class Exponential(DivergenceModel):
+    """The state is whether the last value was far out."""
+
+    name = "exponential"
+    param_names = ("rate",)
+    has_innovations = False
+
+    def check(self, data: Floats) -> None:
+        self.require(data, data >= 0, "values of 0 or more", "correct it, or use --model normal")
+
+    def units(self, history: Floats) -> Units:
+        return Units.robust(history, centred=False)
+
+    def in_units(self, theta: Floats, units: Units) -> Floats:
+        return theta / units.scale[0]
+
+    def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
+        values, alpha = np.ascontiguousarray(history[:, 0]), self.options.alpha
+        if not values.any():
+            return Estimate(self.example_theta(), converged=False)
+        if alpha == 0:
+            return Estimate(np.array([1 / values.mean()]))
+        first = math.log(2) / median(values[values > 0]) if start is None else start[0]
+        rate, converged = fastest(_search, SEARCH_WORK * len(values))(values, alpha, first)
+        return Estimate(np.array([rate]), bool(converged))
+
+    def loss(self, theta: Floats, history: Floats) -> float:
+        problem = (np.ascontiguousarray(history[:, 0]), self.options.alpha, 1.0)
+        return float(fastest(_objective, len(history))(np.log(theta), problem, np.empty(1), np.empty((1, 1))))
+
+    def initial_state(self, theta: Floats, history: Floats) -> Floats:
+        return np.zeros(1)
+
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        sizes, alpha, out = _sizes(theta, data), self.options.alpha, np.empty((1, len(data)))
+        if self.holds_runs:
+            sizes = self.held_in_runs(sizes, sizes > FAR, 0.0, 1 + 1 / alpha, state)
+        fastest(_fill_scores, len(sizes))(sizes, theta[0], alpha, out[0])
+        return out
+
+    def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        return (_sizes(theta, data) - 1)[None]
+
+    def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
+        return data[:, 0] - 1 / theta[0]
+
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"mean": float(1 / theta[0])}
+
+    def example_theta(self) -> Floats:
+        return np.ones(1)
+
+    def check_theta(self, theta: Floats) -> None:
+        if not theta[0] > 0:
+            raise UsageError(f"rate must be above 0, not {theta[0]:g}")
+
+    def simulate(
+        self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
+    ) -> Floats:
+        return rng.standard_exponential((rows, 1)) / theta[0]
+
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        sizes = resampled(np.maximum(spread_out(_sizes(theta, history)).ravel(), 0.0))
+        return lambda theta, rows, rng: sizes(rng, rows)[:, None] / theta[0]

@@ -1,0 +1,138 @@
+"""A mean plus normal errors: the core of the normal, regression and autoregressive models."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, UsageError
+from seqmon.kernels import fastest
+from seqmon.models import gaussian_kernels as kernels
+from seqmon.models.base import Estimate, Innovations
+from seqmon.models.divergence import HUGE, SEARCH_WORK, DivergenceModel
+from seqmon.models.least_squares import first_collinear, least_squares, trimmed_start, unexplained_shares
+from seqmon.models.resampling import shocks_like
+from seqmon.models.units import Units, median, robust_size
+
+# Residuals this small beside the data's spread are rounding.
+ROUNDING = 1e-10
+# A residual of this many sigmas may begin a run of outliers.
+FAR = 3.0
+# A monitored regressor counts for at most this many of its robust standard deviations.
+LEVERAGE = 4.0
+
+
+class GaussianModel(DivergenceModel):
+    """theta is the mean's parameters, then sigma.
+
+    The state holds the last `warmup` values, a flag for each of the last `warmup + 1` residuals that was far out,
+    and two bounds for each row of the design.
+    """
+
+    @abstractmethod
+    def linearised(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
+        """The residuals over sigma, and the design: the mean's derivative by each of its parameters."""
+
+    def initial_lags(self, history: Floats) -> Floats:
+        return np.full(self.warmup, history[0, 0])
+
+    def initial_state(self, theta: Floats, history: Floats) -> Floats:
+        bounds = []
+        for row in self.linearised(theta, history, self.initial_lags(history))[1]:
+            centre = median(row)
+            reach = LEVERAGE * robust_size(row - centre)
+            bounds += [centre - reach, centre + reach]
+        return np.concatenate((self.initial_lags(history), np.zeros(self.warmup + 1), bounds))
+
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        alpha = self.options.alpha
+        z, design = self.linearised(theta, data, state)
+        flags, bounds = state[self.warmup : 2 * self.warmup + 1], state[2 * self.warmup + 1 :]
+        if not self.is_capped:
+            bounds = np.array([-HUGE, HUGE] * len(design))
+        if self.holds_runs:
+            # One wrong value spoils warmup + 1 residuals, so only a longer run counts.
+            strongest = math.sqrt(1 + 2 / alpha)
+            z = self.held_in_runs(z, np.abs(z) > FAR, -strongest, strongest, flags)
+        out = np.empty((len(theta), len(z)))
+        fastest(kernels.fill_scores, len(z))(z, design, bounds, theta[-1], alpha, out)
+        return out
+
+    def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        return self.linearised(theta, data, state)[0][None]
+
+    def history_residuals(self, theta: Floats, history: Floats) -> Floats:
+        return self.residuals(theta, history, self.initial_lags(history))[0, self.warmup :]
+
+    def loss(self, theta: Floats, history: Floats) -> float:
+        alpha = self.options.alpha
+        surprise = math.log(theta[-1]) + self.history_residuals(theta, history) ** 2 / 2
+        softened = -np.expm1(-alpha * surprise) / alpha if alpha else surprise
+        return float(theta[-1] ** -alpha / math.sqrt(1 + alpha) + (1 + alpha) * softened.mean())
+
+    def best_of(self, estimates: list[Estimate], history: Floats) -> Estimate:
+        return min(estimates, key=lambda each: self.loss(each.theta, history) if each.converged else math.inf)
+
+    def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
+        return theta[-1] * self.residuals(theta, data, self.initial_lags(data))[0]
+
+    def check_theta(self, theta: Floats) -> None:
+        if not theta[-1] > 0:
+            raise UsageError(f"sigma must be above 0, not {theta[-1]:g}")
+
+    def own_shocks(self, theta: Floats, history: Floats) -> Innovations:
+        return shocks_like(self.history_residuals(theta, history))
+
+    @staticmethod
+    def noise(theta: Floats, rows: int, rng: np.random.Generator, innovations: Innovations | None) -> Floats:
+        return theta[-1] * (innovations(rng, rows) if innovations else rng.standard_normal(rows))
+
+
+class LinearModel(GaussianModel):
+    """The mean is a constant plus multiples of other columns or of earlier values."""
+
+    def design(self, data: Floats, state: Floats) -> Floats:
+        """A row of ones, then a row for each regressor."""
+        design = data.T.copy()
+        design[0] = 1.0
+        return design
+
+    def linearised(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
+        design, z = self.design(data, state), np.empty(len(data))
+        fastest(kernels.standardise, len(z))(np.ascontiguousarray(data[:, 0]), design, theta, theta[-1], z)
+        return z, design
+
+    def _response_and_design(self, history: Floats) -> tuple[Floats, Floats]:
+        lags, rest = history[: self.warmup, 0].copy(), history[self.warmup :]
+        return np.ascontiguousarray(rest[:, 0]), self.design(rest, lags)
+
+    def units(self, history: Floats) -> Units:
+        return Units.robust(history, centred=True)
+
+    def check_design(self, history: Floats, *, collinear: str, exact: str) -> None:
+        """Raise DataError if the design is collinear or leaves no error. `collinear` has {} for the parameter."""
+        units = self.units(history)
+        response, design = self._response_and_design(units.standardise(history))
+        if (index := first_collinear(design)) is not None:
+            raise DataError(collinear.format(self.param_names[index]))
+        lost_to_shift = 4 * np.finfo(float).eps * np.abs(units.shift / units.scale).max()
+        if unexplained_shares(np.vstack([design, response]))[-1] < ROUNDING + lost_to_shift:
+            raise DataError(exact)
+
+    def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
+        response, design = self._response_and_design(history)
+        if start is not None and (found := self._search(response, design, start)).converged:
+            return found
+        coefficients = least_squares(response, design)
+        plain = np.append(coefficients, math.sqrt(np.mean((response - coefficients @ design) ** 2)))
+        if self.options.alpha == 0:
+            return Estimate(plain, bool(plain[-1] > ROUNDING))
+        starts = (trimmed_start(response, design), plain)
+        return self.best_of([self._search(response, design, each) for each in starts], history)
+
+    def _search(self, response: Floats, design: Floats, start: Floats) -> Estimate:
+        theta = start.copy()
+        search = fastest(kernels.search, SEARCH_WORK * design.size)
+        converged = theta[-1] > ROUNDING and search(response, design, self.options.alpha, theta)
+        return Estimate(theta, bool(converged and theta[-1] > ROUNDING))

@@ -1,0 +1,83 @@
+"""Linear regression of the first column on the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, UsageError
+from seqmon.models.base import Innovations, Sampler
+from seqmon.models.gaussian import LinearModel
+from seqmon.models.resampling import block_length, block_rows
+from seqmon.models.units import Units
+from seqmon.options import ModelOptions
+
+
+class Regression(LinearModel):
+    name = "regression"
+    published_signal = "residual"
+    is_multivariate = True
+
+    def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
+        super().__init__(options, columns)
+        regressors = self.columns[1:]
+        if not regressors:
+            raise UsageError("a regression needs explanatory columns; name them with --regressors")
+        self.param_names = ("const", *regressors, "sigma")
+        for name in regressors:
+            if name in ("const", "sigma"):
+                raise UsageError(
+                    f"the regressor {name} has the name of one of the regression's own parameters; rename the "
+                    "column, or drop it if it is an intercept, which is always included"
+                )
+            if self.columns.count(name) > 1:
+                raise UsageError(f"{name} is given twice among --column and --regressors; give it once")
+
+    def check_history(self, history: Floats) -> None:
+        for name, column in zip(self.columns[1:], history.T[1:], strict=True):
+            if column.min() == column.max():
+                raise DataError(
+                    f"the regressor {name} is constant in the history (always {column[0]:g}), and an intercept is "
+                    "already included; drop it from --regressors, or choose a history in which it moves"
+                )
+        super().check_history(history)
+        self.check_design(
+            history,
+            collinear="the regressor {} is a linear combination of the intercept and the regressors before it, so "
+            "its effect cannot be told from theirs; drop it from --regressors",
+            exact=f"the regressors determine {self.columns[0]} exactly, which leaves no error to monitor; drop the "
+            "regressor that it was computed from",
+        )
+
+    def in_units(self, theta: Floats, units: Units) -> Floats:
+        scaled = theta * units.scale[0]
+        scaled[1:-1] /= units.scale[1:]
+        scaled[0] += units.shift[0] - scaled[1:-1] @ units.shift[1:]
+        return scaled
+
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        effects = {f"effect of {name}": float(value) for name, value in zip(self.columns[1:], theta[1:-1], strict=True)}
+        return {"intercept": float(theta[0]), **effects, "standard deviation of the errors": float(theta[-1])}
+
+    def example_theta(self) -> Floats:
+        return np.ones(len(self.param_names))
+
+    def simulate(
+        self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
+    ) -> Floats:
+        """The regressors are independent standard normal."""
+        return self._respond(theta, rng.standard_normal((rows, len(self.columns))), rng, innovations)
+
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        shocks, length = self.own_shocks(theta, history), block_length(history.T[1:])
+
+        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
+            return self._respond(theta, history.take(block_rows(len(history), length, rows, rng), axis=0), rng, shocks)
+
+        return sample
+
+    def _respond(self, theta: Floats, data: Floats, rng: np.random.Generator, shocks: Innovations | None) -> Floats:
+        """`data`, with its first column replaced by a response to the others."""
+        data[:, 0] = 1.0
+        data[:, 0] = data @ theta[:-1] + self.noise(theta, len(data), rng, shocks)
+        return data
