@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.kernels import fastest
 from seqmon.models import gaussian_kernels as kernels
-from seqmon.models.base import Estimate, Innovations
+from seqmon.models.base import Estimate, Innovations, Sampler
 from seqmon.models.divergence import HUGE, SEARCH_WORK, DivergenceModel
 from seqmon.models.least_squares import first_collinear, least_squares, trimmed_start, unexplained_shares
-from seqmon.models.resampling import shocks_like
+from seqmon.models.resampling import block_length, block_rows, shocks_like
 from seqmon.models.units import Units, median, robust_size
 
 # Residuals this small beside the data's spread are rounding.
@@ -83,6 +84,17 @@ class GaussianModel(DivergenceModel):
 
     def own_shocks(self, theta: Floats, history: Floats) -> Innovations:
         return shocks_like(self.history_residuals(theta, history))
+
+    def regression_sampler(self, theta: Floats, history: Floats, mean: Callable[[Floats, Floats], Floats]) -> Sampler:
+        """Resamples the regressors, in blocks if they persist, and answers them with `mean(theta, data)` and noise."""
+        shocks, length = self.own_shocks(theta, history), block_length(history.T[1:])
+
+        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
+            data = history.take(block_rows(len(history), length, rows, rng), axis=0)
+            data[:, 0] = mean(theta, data) + self.noise(theta, rows, rng, shocks)
+            return data
+
+        return sample
 
     @staticmethod
     def noise(theta: Floats, rows: int, rng: np.random.Generator, innovations: Innovations | None) -> Floats:

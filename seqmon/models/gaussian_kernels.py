@@ -36,7 +36,7 @@ def standardise(response: Floats, design: Floats, coefficients: Floats, sigma: f
 def objective(point: Floats, problem: Problem, gradient: Floats, hessian: Floats) -> float:
     """The mean loss at `point`: the coefficients, then the log of sigma over its unit."""
     response, design, alpha, unit, scratch = problem
-    last, rows = design.shape
+    last, rows = len(design), len(response)
     log_sigma = point[last]
     sigma = unit * exp(log_sigma)
     pull, curvature, cross = scratch[0], scratch[1], scratch[2]
@@ -75,7 +75,7 @@ def objective(point: Floats, problem: Problem, gradient: Floats, hessian: Floats
 @kernel
 def search(response: Floats, design: Floats, alpha: float, theta: Floats) -> bool:
     """Move `theta` (the coefficients, then sigma) to a local minimum; false if there is none or sigma collapses."""
-    last, rows = design.shape
+    last, rows = len(design), len(response)
     unit = theta[last]
     lower, upper = np.empty(last + 1), np.empty(last + 1)
     for i in range(last + 1):

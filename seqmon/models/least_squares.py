@@ -22,7 +22,7 @@ def unexplained_shares(table: Floats) -> Floats:
     # Shrinking an observation keeps every exact relation, and stops one outlier from faking one.
     shrunk = table / np.maximum(np.abs(table).max(axis=0), 1.0)
     lengths = np.sqrt((shrunk**2).sum(axis=1)) + 1e-300
-    return np.abs(np.linalg.qr(shrunk.T / lengths, mode="r").diagonal())
+    return np.abs(np.diagonal(np.linalg.qr(shrunk.T / lengths, mode="r")))
 
 
 def first_collinear(design: Floats) -> int | None:

@@ -8,9 +8,12 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Innovations, Sampler
 from seqmon.models.gaussian import LinearModel
-from seqmon.models.resampling import block_length, block_rows
 from seqmon.models.units import Units
 from seqmon.options import ModelOptions
+
+
+def _mean(theta: Floats, data: Floats) -> Floats:
+    return theta[0] + data[:, 1:] @ theta[1:-1]
 
 
 class Regression(LinearModel):
@@ -66,18 +69,9 @@ class Regression(LinearModel):
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
         """The regressors are independent standard normal."""
-        return self._respond(theta, rng.standard_normal((rows, len(self.columns))), rng, innovations)
+        data = rng.standard_normal((rows, len(self.columns)))
+        data[:, 0] = _mean(theta, data) + self.noise(theta, rows, rng, innovations)
+        return data
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        shocks, length = self.own_shocks(theta, history), block_length(history.T[1:])
-
-        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
-            return self._respond(theta, history.take(block_rows(len(history), length, rows, rng), axis=0), rng, shocks)
-
-        return sample
-
-    def _respond(self, theta: Floats, data: Floats, rng: np.random.Generator, shocks: Innovations | None) -> Floats:
-        """`data`, with its first column replaced by a response to the others."""
-        data[:, 0] = 1.0
-        data[:, 0] = data @ theta[:-1] + self.noise(theta, len(data), rng, shocks)
-        return data
+        return self.regression_sampler(theta, history, _mean)
