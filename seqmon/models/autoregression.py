@@ -134,4 +134,7 @@ class Autoregression(LinearModel):
     def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
         reflected = theta.copy()
         reflected[1:-1] += theta[1:-1] - refitted[1:-1]
-        return _stationary(reflected)
+        reflected = _stationary(reflected)
+        if (pull := 1 - theta[1:-1].sum()) > 1 - MOST_PERSISTENT:
+            reflected[0] *= (1 - reflected[1:-1].sum()) / pull
+        return reflected

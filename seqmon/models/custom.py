@@ -16,7 +16,7 @@ from seqmon.models import gaussian_kernels as kernels
 from seqmon.models.base import Estimate, Innovations, Model, Sampler
 from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE
 from seqmon.models.gaussian import ROUNDING, GaussianModel
-from seqmon.models.least_squares import first_collinear
+from seqmon.models.least_squares import first_collinear, unexplained_shares
 from seqmon.models.moments import LARGEST_TERM, MeansModel
 from seqmon.models.resampling import block_length, block_rows
 from seqmon.models.units import robust_size
@@ -167,13 +167,11 @@ class _OwnMean(_Own, GaussianModel):
         _require_usable(np.vstack([errors, design]), ["the mean function's error", *["its slope"] * len(design)])
         return np.clip(errors / theta[-1], -HUGE, HUGE), design
 
-    def check_history(self, history: Floats) -> None:
-        super().check_history(history)
-        found = self.estimate(history).theta
-        if found[-1] <= ROUNDING * history[:, 0].std():
+    def _check_fit(self, found: Floats, history: Floats) -> None:
+        if found[-1] <= ROUNDING * robust_size(history[:, 0]):
             raise DataError(f"the mean function gives {self.columns[0]} exactly, which leaves no error to monitor")
         design = self.linearised(found, history, np.zeros(0))[1]
-        index = first_collinear(design / [[robust_size(row)] for row in design])
+        index = first_collinear(unexplained_shares(design / [[robust_size(row)] for row in design]))
         if index is not None:
             raise DataError(
                 f"the search ended where {self.param_names[index]} has no effect of its own on the mean function; "
@@ -186,6 +184,7 @@ class _OwnMean(_Own, GaussianModel):
             if start is not None:
                 return self._search(history, start[:-1], alpha)
             plain = self._search(history, self._start, 0.0)
+            self._check_fit(plain.theta, history)
             if alpha == 0:
                 return plain
             # Outliers may have captured least squares, so a very robust search from the user's start competes.

@@ -1,21 +1,24 @@
 """What the models fitted by minimum density power divergence (Basu et al. 1998) have in common.
 
-A row of density f has the loss  integral(f^(1 + alpha)) + (1 + alpha) * softened(-log f, alpha),  which is the
-usual one plus a constant, and is 1 - log f at alpha 0.
+A row of density f has the loss  integral(f^(1 + alpha)) + (1 + alpha) * (1 - f^alpha) / alpha,  which is the
+usual one plus a constant, and is 1 - log f at alpha 0. A row's surprise is -log f, and its weight f^alpha.
 """
 
 import copy
+import math
 from typing import Self
 
 import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError
-from seqmon.kernels import kernel
+from seqmon.kernels import summing_kernel
 from seqmon.kernels.elementary import exp
 from seqmon.models.base import Model
 
 TOLERANCE = 1e-11
+# Below this alpha, 1 - weight loses too many digits.
+TINY_ALPHA = 1e-3
 # The work of a Newton search for `fastest`, as a multiple of its rows.
 SEARCH_WORK = 4
 # A scale that falls by this many powers of e during a search is on its way to zero.
@@ -24,15 +27,19 @@ COLLAPSE = 14.0
 HUGE = 1e60
 
 
-@kernel
-def softened(surprise: float, alpha: float) -> float:
-    """(1 - exp(-alpha * surprise)) / alpha, accurate down to alpha 0."""
-    x = alpha * surprise
-    is_small = abs(x) < 2e-3
-    small = x if is_small else 0.0
-    series = surprise * (1 - small * (1 / 2 - small * (1 / 6 - small * (1 / 24 - small * (1 / 120)))))
-    direct = (1 - exp(-x)) * (1 / (alpha + 1e-300))
-    return series if is_small else direct
+@summing_kernel
+def weigh(surprises: Floats, alpha: float) -> float:
+    """Turn each surprise s into its weight exp(-alpha * s); return the sum of (1 - weight) / alpha."""
+    total = 0.0
+    if alpha < TINY_ALPHA:
+        for t in range(len(surprises)):
+            total += -math.expm1(-alpha * surprises[t]) / alpha if alpha > 0 else surprises[t]
+    shortfall = 0.0
+    for t in range(len(surprises)):
+        weight = exp(-alpha * surprises[t])
+        surprises[t] = weight
+        shortfall += 1 - weight
+    return total if alpha < TINY_ALPHA else shortfall / alpha
 
 
 class DivergenceModel(Model):

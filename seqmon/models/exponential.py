@@ -10,7 +10,7 @@ from seqmon.estimation.newton import minimise
 from seqmon.kernels import fastest, kernel, summing_kernel
 from seqmon.kernels.elementary import exp
 from seqmon.models.base import Estimate, Innovations, Sampler, resampled
-from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, softened
+from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
 from seqmon.models.resampling import spread_out
 from seqmon.models.units import Units, median
 
@@ -24,11 +24,13 @@ def _objective(point: Floats, problem: tuple[Floats, float, float], gradient: Fl
     values, alpha, unit = problem
     log_rate = point[0]
     rate = unit * exp(log_rate)
-    loss = slope = bend = 0.0
+    weights = np.empty(len(values))
     for t in range(len(values)):
-        size = min(rate * values[t], HUGE)
-        weight = exp(alpha * (log_rate - size))
-        loss += softened(size - log_rate, alpha)
+        weights[t] = min(rate * values[t], HUGE) - log_rate
+    loss = weigh(weights, alpha)
+    slope = bend = 0.0
+    for t in range(len(values)):
+        size, weight = min(rate * values[t], HUGE), weights[t]
         slope += weight * (size - 1)
         bend += weight * (size - alpha * (size - 1) * (size - 1))
     share, integral = (1 + alpha) / len(values), exp(alpha * log_rate) / (1 + alpha)

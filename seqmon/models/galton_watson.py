@@ -11,9 +11,9 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.kernels import fastest
 from seqmon.models.base import BURN_IN, Estimate, Innovations, Model, Sampler
-from seqmon.models.branching_kernels import LEAST_DISPERSION, branch
+from seqmon.models.branching_kernels import branch
 from seqmon.models.counts import LARGEST_MEAN, require_counts
-from seqmon.models.least_squares import first_collinear, least_squares
+from seqmon.models.least_squares import first_collinear, least_squares, unexplained_shares
 from seqmon.models.units import Units
 from seqmon.options import ModelOptions
 
@@ -72,7 +72,8 @@ class GaltonWatson(Model):
                     "for it; drop it from --column, or choose a history in which it moves"
                 )
         earlier = Units.robust(history, centred=True).standardise(history[:-1])
-        if (index := first_collinear(np.vstack([np.ones(len(earlier)), earlier.T]))) is not None:
+        index = first_collinear(unexplained_shares(np.vstack([np.ones(len(earlier)), earlier.T])))
+        if index is not None:
             raise DataError(
                 f"{self.columns[index - 1]} is a linear combination of the columns before it, as a total is, so its "
                 "offspring cannot be told from theirs; drop it from --column"
@@ -173,9 +174,7 @@ class GaltonWatson(Model):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """Counts with the fitted means and variances, and about the correlation of the columns' errors."""
         level = history.mean(axis=0)
-        counts, parents = self._counts_and_parents(history[1:], history[0].copy())
-        expected, variance = self._matrices(theta) @ parents
-        errors = (counts - expected) / np.sqrt(np.maximum(variance, LEAST_DISPERSION * level[:, None]))
+        errors = self.residuals(theta, history[1:], history[0].copy())
         errors /= np.sqrt((errors**2).sum(axis=1, keepdims=True)) + 1e-300
         values, vectors = np.linalg.eigh(errors @ errors.T)
         mixing = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T

@@ -126,10 +126,11 @@ class LinearModel(GaussianModel):
         """Raise DataError if the design is collinear or leaves no error. `collinear` has {} for the parameter."""
         units = self.units(history)
         response, design = self._response_and_design(units.standardise(history))
-        if (index := first_collinear(design)) is not None:
+        shares = unexplained_shares(np.concatenate((design, response[None])))
+        if (index := first_collinear(shares[:-1])) is not None:
             raise DataError(collinear.format(self.param_names[index]))
-        lost_to_shift = 4 * np.finfo(float).eps * np.abs(units.shift / units.scale).max()
-        if unexplained_shares(np.vstack([design, response]))[-1] < ROUNDING + lost_to_shift:
+        lost_to_shift = 4 * math.ulp(1.0) * np.abs(units.shift / units.scale).max()
+        if shares[-1] < ROUNDING + lost_to_shift:
             raise DataError(exact)
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:

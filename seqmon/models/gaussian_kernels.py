@@ -11,7 +11,7 @@ from seqmon.arrays import Floats
 from seqmon.estimation.newton import minimise
 from seqmon.kernels import kernel, summing_kernel
 from seqmon.kernels.elementary import exp
-from seqmon.models.divergence import COLLAPSE, HUGE, TOLERANCE, softened
+from seqmon.models.divergence import COLLAPSE, HUGE, TOLERANCE, weigh
 
 Problem = tuple[Floats, Floats, float, float, Floats]
 """Response, design, alpha, the unit of sigma, and scratch space of shape (3, observations)."""
@@ -41,13 +41,13 @@ def objective(point: Floats, problem: Problem, gradient: Floats, hessian: Floats
     sigma = unit * exp(log_sigma)
     pull, curvature, cross = scratch[0], scratch[1], scratch[2]
     standardise(response, design, point, sigma, pull)
-    loss = slope = bend = 0.0
     for t in range(rows):
-        z = pull[t]
+        curvature[t] = log_sigma + 0.5 * pull[t] * pull[t]
+    loss = weigh(curvature, alpha)
+    slope = bend = 0.0
+    for t in range(rows):
+        z, weight = pull[t], curvature[t]
         square = z * z
-        surprise = log_sigma + 0.5 * square
-        weight = exp(-alpha * surprise)
-        loss += softened(surprise, alpha)
         slope += weight * (1 - square)
         bend += weight * (2 * square - alpha * (1 - square) * (1 - square))
         pull[t] = weight * z

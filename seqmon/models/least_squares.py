@@ -22,13 +22,12 @@ def unexplained_shares(table: Floats) -> Floats:
     # Shrinking an observation keeps every exact relation, and stops one outlier from faking one.
     shrunk = table / np.maximum(np.abs(table).max(axis=0), 1.0)
     lengths = np.sqrt((shrunk**2).sum(axis=1)) + 1e-300
-    return np.abs(np.diagonal(np.linalg.qr(shrunk.T / lengths, mode="r")))
+    return np.abs(np.diagonal(np.linalg.qr(shrunk.T, mode="raw")[0])) / lengths
 
 
-def first_collinear(design: Floats) -> int | None:
-    """The first row that is a linear combination of those before it."""
-    found = np.flatnonzero(unexplained_shares(design) < COLLINEAR)
-    return int(found[0]) if len(found) else None
+def first_collinear(shares: Floats) -> int | None:
+    """Given `unexplained_shares`, the first row that is a linear combination of those before it."""
+    return next((index for index, share in enumerate(shares.tolist()) if share < COLLINEAR), None)
 
 
 def trimmed_start(response: Floats, design: Floats) -> Floats:

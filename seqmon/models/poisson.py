@@ -11,8 +11,8 @@ from seqmon.kernels import fastest, kernel
 from seqmon.kernels.elementary import exp, log
 from seqmon.models.base import Estimate, Innovations, Sampler
 from seqmon.models.counts import LARGEST_MEAN, require_counts
-from seqmon.models.divergence import COLLAPSE, SEARCH_WORK, TOLERANCE, DivergenceModel, softened
-from seqmon.models.units import median, robust_size
+from seqmon.models.divergence import COLLAPSE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
+from seqmon.models.units import NORMAL_MAD, median
 
 SMALL_COUNT = 64
 LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(SMALL_COUNT)])
@@ -20,6 +20,8 @@ LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(SMALL_COUNT
 FAR = 3.0
 # Where alpha times the ratio of variance to mean is above this, the robust fit takes most counts for outliers.
 MOST_DISPERSED = 10.0
+# A fit that expects fewer events than this in the whole history has taken them all for outliers.
+FEWEST_EVENTS = 0.1
 
 
 @kernel
@@ -58,11 +60,13 @@ def _objective(point: Floats, problem: tuple[Floats, float, float, float], gradi
     counts, alpha, unit, offset = problem
     mean = unit * math.exp(min(point[0], COLLAPSE))
     log_mean = log(mean)
-    loss = slope = bend = 0.0
+    weights = np.empty(len(counts))
     for t in range(len(counts)):
-        surprise, excess = _surprise(counts[t], mean, log_mean) - offset, counts[t] - mean
-        weight = exp(-alpha * surprise)
-        loss += softened(surprise, alpha)
+        weights[t] = _surprise(counts[t], mean, log_mean) - offset
+    loss = weigh(weights, alpha)
+    slope = bend = 0.0
+    for t in range(len(counts)):
+        excess, weight = counts[t] - mean, weights[t]
         slope += weight * excess
         bend += weight * (alpha * excess * excess - mean)
     share = (1 + alpha) / len(counts)
@@ -107,7 +111,7 @@ class Poisson(DivergenceModel):
         if typical > LARGEST_MEAN:
             raise DataError(f"counts of about {typical:g} are too large to be exact; use --model normal")
         # Taken from differences, so that a change of mean does not pass for dispersion.
-        dispersion = median(np.abs(np.diff(counts))) and robust_size(np.diff(counts)) ** 2 / 2 / max(typical, 1.0)
+        dispersion = (median(np.abs(np.diff(counts))) / NORMAL_MAD) ** 2 / 2 / max(typical, 1.0)
         if self.options.alpha * dispersion > MOST_DISPERSED:
             raise DataError(
                 f"the variance of {self.columns[0]} is about {dispersion:,.0f} times that of Poisson counts, so a "
@@ -121,7 +125,7 @@ class Poisson(DivergenceModel):
             return Estimate(np.array([counts.mean()]), bool(counts.any()))
         first = (median(counts) or float(np.mean(counts > 0))) if start is None else start[0]
         mean, converged = fastest(_search, SEARCH_WORK * len(counts))(counts, alpha, first)
-        return Estimate(np.array([mean]), bool(converged))
+        return Estimate(np.array([mean]), bool(converged and mean * len(counts) > FEWEST_EVENTS))
 
     def loss(self, theta: Floats, history: Floats) -> float:
         problem = (np.ascontiguousarray(history[:, 0]), self.options.alpha, theta[0], 0.0)
