@@ -1,13 +1,22 @@
 """From the values in a file to the observations that a model sees."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
+from seqmon.clock import Clock, time_bound
+from seqmon.errors import DataError, RowError
+from seqmon.options import HistoryOptions
+from seqmon.tabular import Table
 
 # Returns are hardly correlated from row to row, and prices almost wholly.
 PRICE_CORRELATION = 0.5
+# A price that moves by this factor in one row is more likely wrong than real.
+SUSPECT_FACTOR = 4.0
+MOST_WARNINGS = 10
 
 
 def looks_like_prices(values: Floats) -> bool:
@@ -76,3 +85,106 @@ class Transform:
         if values.shape[1] > self.width:
             result = np.hstack([result, values[:, self.width :]])
         return result, rows
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A table's observations, with the transform standing at the last of them."""
+
+    table: Table
+    transform: Transform
+    values: Floats
+    rows: Ints
+    """The table's row of each observation."""
+    warnings: list[str]
+
+    @property
+    def times(self) -> Ints | None:
+        return None if self.table.times is None else self.table.times[self.rows]
+
+    def time_text(self, index: int) -> str | None:
+        times, clock = self.table.times, self.table.clock
+        return None if times is None or clock is None else clock.text(times[self.rows[index]])
+
+    @contextlib.contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Make a RowError about an observation count the rows of the input."""
+        try:
+            yield
+        except RowError as error:
+            applied = "" if self.transform.kind == "none" else f"after --transform {self.transform.kind}, "
+            raise RowError(self.table.original_row(int(self.rows[error.index])), applied + error.problem) from None
+
+
+def observe(table: Table, requested: str, is_volatility: bool, history: HistoryOptions | None = None) -> Observed:
+    """The table's observations; with `history`, only those in it, and the table cut to match."""
+    history = history or HistoryOptions()
+    if history.history_end is not None:
+        if table.times is None:
+            raise DataError("--history-end needs times, and the input has none; use --history N or --time-column")
+        end = time_bound(history.history_end, "--history-end", last=True)
+        table = table.part(slice(int(table.times.searchsorted(end, "right"))))
+    kind = choose_transform(requested, table.values[: history.history], is_volatility)
+    transform = Transform(kind, table.watched)
+    values, rows = transform.apply(table.values)
+    if history.history is not None:
+        if len(values) < history.history:
+            raise DataError(f"--history is {history.history}, but there are only {len(values)} observations; lower it")
+        values, rows = values[: history.history], rows[: history.history]
+        table = table.part(slice(int(rows[-1]) + 1))
+    warnings = PriceCheck(transform, table.clock).review(table.values, table.times)
+    transform.anchor(table.values)
+    return Observed(table, transform, np.array(values), rows, warnings)
+
+
+class PriceCheck:
+    """Points out prices that a logarithm skips, and jumps that look like a slip of units and not a market move."""
+
+    def __init__(self, transform: Transform, clock: Clock | None) -> None:
+        self.transform, self.clock = transform, clock
+        self.told = 0
+
+    def review(self, values: Floats, times: Ints | None, rows_before: int = 0) -> list[str]:
+        """Warnings about the rows that the transform is to take next; a few at most, however long the stream."""
+        if self.told >= MOST_WARNINGS or not len(values) or self.transform.kind not in ("log-return", "log"):
+            return []
+
+        def when(row: int) -> str:
+            return f"row {rows_before + row + 1}" if times is None or not self.clock else self.clock.text(times[row])
+
+        found, watched, previous = [], values[:, : self.transform.width], self.transform.previous
+        lowest, highest = watched.min(), watched.max()
+        if lowest <= 0:
+            skipped = np.flatnonzero(~self.transform.usable(values))
+            found.append(
+                f"skipped {len(skipped)} value(s) that are not positive, the first at {when(skipped[0])}; "
+                "a logarithm cannot take them"
+            )
+        if previous is not None:
+            lowest, highest = min(lowest, previous.min()), max(highest, previous.max())
+        if self.transform.kind == "log-return" and highest > SUSPECT_FACTOR * lowest:
+            returns, rows = self.transform.apply(values)
+            found += _jumps(returns[:, 0], [when(row) for row in rows[_suspect(returns[:, 0])][:MOST_WARNINGS]])
+        found = found[: MOST_WARNINGS - self.told]
+        self.told += len(found)
+        return found
+
+
+def _suspect(returns: Floats) -> Ints:
+    return np.flatnonzero(np.abs(returns) > 100 * np.log(SUSPECT_FACTOR))
+
+
+def _jumps(returns: Floats, whens: list[str]) -> Iterator[str]:
+    undone = -1
+    for index, when in zip(_suspect(returns).tolist(), whens, strict=False):
+        if index == undone:
+            continue
+        size = float(np.exp(min(abs(returns[index]) / 100, 700)))
+        move = (
+            f"the price at {when} is {size:.3g} times {'higher' if returns[index] > 0 else 'lower'} than the one before"
+        )
+        if index + 1 < len(returns) and abs(returns[index] + returns[index + 1]) < abs(returns[index]) / 4:
+            undone = index + 1
+            yield f"{move}, for one row only; it looks like a misprint, so check the file"
+        else:
+            yield f"{move}; it looks like a misprint, a switch of units or an unadjusted split, so check the file"

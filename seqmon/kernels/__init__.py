@@ -54,6 +54,12 @@ def compiled(function: Function) -> Function:
     return cast(Function, _compiled[function])
 
 
+def expect_heavy_work() -> None:
+    """From now on `fastest` compiles at once, so that a seeded simulation runs the same code every time."""
+    global _plain_rows_run
+    _plain_rows_run += PLAIN_ROWS
+
+
 def fastest(function: Function, rows: int) -> Function:
     """The compiled kernel once this process has had enough work to repay loading numba, else the plain one.
 

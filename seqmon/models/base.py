@@ -78,6 +78,13 @@ class Model(ABC):
         """A shorter history is refused."""
         return self.warmup + max(10, 5 * len(self.param_names))
 
+    def param_indices(self, names: Sequence[str]) -> list[int]:
+        """The positions of these parameters; of all, if none is named."""
+        for name in names:
+            if name not in self.param_names:
+                raise UsageError(f"{self.label} has no parameter {name!r}; choose from {', '.join(self.param_names)}")
+        return [self.param_names.index(name) for name in dict.fromkeys(names or self.param_names)]
+
     # Data
 
     def check(self, data: Floats) -> None:  # noqa: B027
@@ -201,6 +208,10 @@ class Model(ABC):
         state = self.simulation_state(theta)
         burn_in = BURN_IN if len(state) else 0
         return self.simulate(theta, burn_in + rows, rng, state, innovations)[burn_in:]
+
+    def adapted_to(self, theta: Floats, history: Floats) -> "Model":
+        """For the bootstrap: a variant that knows what `plausible_theta` needs to know of the history."""
+        return self
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""

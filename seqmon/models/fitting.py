@@ -9,6 +9,7 @@ from seqmon.errors import DataError, FitError, RowError
 from seqmon.estimation.covariance import bartlett_bandwidth, covariance, jacobian
 from seqmon.estimation.whitening import independent_components
 from seqmon.models.base import Estimate, Model
+from seqmon.models.psi import series_psi
 from seqmon.models.units import Units
 from seqmon.options.groups import MAX_HISTORY
 
@@ -38,10 +39,6 @@ class Fit:
         return series_psi(self.model, signal, self.theta, self.units.standardise(data))
 
 
-def series_psi(model: Model, signal: str, theta: Floats, data: Floats) -> Floats:
-    return model.psi(signal, theta, data, model.initial_state(theta, data))[:, model.warmup :]
-
-
 def check_rows(model: Model, data: Floats) -> None:
     """Raise RowError at a row that no model, or not this one, can take."""
     if data.size and not -LARGEST_VALUE < data.min() <= data.max() < LARGEST_VALUE:
@@ -66,12 +63,11 @@ def check_history(model: Model, history: Floats) -> None:
     model.check_history(history)
 
 
-def fit_model(model: Model, history: Floats, start: Floats | None = None) -> Fit:
-    """Check and fit a history. `start` is an earlier Fit's `theta` under the default scaling, or None."""
+def fit_model(model: Model, history: Floats) -> Fit:
     check_history(model, history)
     units = model.units(history)
     with np.errstate(all="ignore"):
-        estimate: Estimate = model.estimate(units.standardise(history), start)
+        estimate: Estimate = model.estimate(units.standardise(history))
     if not (estimate.converged and np.isfinite(estimate.theta).all()):
         raise FitError(
             f"no optimum was found for {model.label}; the history may be too short, hold many equal values "
@@ -94,14 +90,18 @@ def score_slope(model: Model, theta: Floats, data: Floats) -> Floats:
         return jacobian(lambda point: series_psi(model, "score", point, data).mean(axis=1), theta)
 
 
+def standard_form(fit: Fit, history: Floats) -> tuple[Units, Floats, Floats]:
+    """The history's standard units, and the estimate and the history in them, whatever `--scale` is."""
+    if fit.model.options.scale != "none":
+        return fit.units, fit.theta, fit.units.standardise(history)
+    units = fit.model.units(history)
+    return units, fit.model.in_units(fit.theta, units.inverse), units.standardise(history)
+
+
 def standard_errors(fit: Fit, history: Floats, long_run: bool) -> dict[str, float | None]:
     """Sandwich errors in the user's units; None for a parameter that the data do not determine."""
     model = fit.model
-    units = model.units(history)
-    data = units.standardise(history)
-    theta = model.in_units(fit.user_theta, Units(-units.shift / units.scale, 1 / units.scale))
-    if model.options.scale != "none":
-        theta = fit.theta
+    units, theta, data = standard_form(fit, history)
     scores = series_psi(model, "score", theta, data)
     spread = covariance(scores, bartlett_bandwidth(len(data)) if long_run else 1)
     slope = score_slope(model, theta, data)

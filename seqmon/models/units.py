@@ -23,6 +23,10 @@ class Units:
         shift = np.array([median(column) if centred else 0.0 for column in data.T])
         return cls(shift, np.array([robust_size(column) for column in (data - shift).T]))
 
+    @property
+    def inverse(self) -> "Units":
+        return Units(-self.shift / self.scale, 1 / self.scale)
+
     def standardise(self, data: Floats) -> Floats:
         return (data - self.shift) / self.scale
 

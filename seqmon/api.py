@@ -1,0 +1,94 @@
+"""The Python interface. Options are the command line's flags, with underscores."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from seqmon.clock import time_bound
+from seqmon.errors import DataError, SeqmonWarning, UsageError
+from seqmon.models.base import Model
+from seqmon.models.registry import create_model
+from seqmon.monitoring.monitor import Monitor
+from seqmon.monitoring.saved import OwnModel, load_monitor
+from seqmon.monitoring.training import fit_observed
+from seqmon.options import (
+    HistoryOptions,
+    InputOptions,
+    ModelOptions,
+    MonitorOptions,
+    build,
+    check_names,
+    layered,
+    read_toml,
+)
+from seqmon.tabular import Table, as_table
+from seqmon.transforms import observe
+
+
+def _settings(function: str, options: dict[str, Any], groups: list[type]) -> dict[str, Any]:
+    check_names(options, [InputOptions, ModelOptions, *groups], f"seqmon.{function}", extra=["config"])
+    return layered(read_toml(os.fspath(options.pop("config"))) if options.get("config") else {}, options)
+
+
+def _named(frame: Any, names: Any) -> Any:
+    names = [names] if isinstance(names, str) and names in frame.columns else names
+    names = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    if unknown := [name for name in names if name not in frame.columns]:
+        raise DataError(f"no column {unknown[0]!r}; the columns are {', '.join(map(str, frame.columns))}")
+    return frame[names]
+
+
+def _table(data: Any, settings: dict[str, Any]) -> tuple[Table, InputOptions]:
+    column, regressors = settings.pop("column", None), settings.pop("regressors", None)
+    options = build(InputOptions, settings)
+    by_name = isinstance(regressors, str) or (isinstance(regressors, list | tuple) and isinstance(regressors[0], str))
+    if (by_name or column is not None) and not hasattr(data, "columns"):
+        raise UsageError("columns can be named only in a DataFrame; pass the values themselves")
+    if by_name:
+        regressors = _named(data, regressors)
+        data = data.drop(columns=regressors.columns)
+    table = as_table(data if column is None else _named(data, column), regressors, missing=options.missing)
+    for flag, text, last in (("start", options.start, False), ("end", options.end, True)):
+        if text is not None:
+            if table.times is None:
+                raise UsageError(f"{flag} needs a pandas object with an index of times")
+            bound = time_bound(text, flag, last=last)
+            table = table.part(table.times <= bound if last else table.times >= bound)
+    return table, options
+
+
+def _model(settings: dict[str, Any], table: Table) -> Model:
+    own = settings.get("model")
+    if not hasattr(own, "create"):
+        return create_model(build(ModelOptions, settings), table.columns)
+    options = replace(build(ModelOptions, settings | {"model": None}), model="custom")
+    return settings["model"].create(options, table.columns)
+
+
+def _issue(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, SeqmonWarning, stacklevel=3)
+
+
+def fit(history: Any, model: str | OwnModel | None = None, **options: Any) -> Monitor:
+    """Fit a model (default: garch) to an untransformed history and return a monitor for what follows it.
+
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> monitor = seqmon.fit(rng.normal(size=300), model="normal")
+    >>> monitor.run(rng.normal(2.0, size=200)).alarm is not None
+    True
+    """
+    settings = _settings("fit", {"model": model, **options}, [HistoryOptions, MonitorOptions])
+    table, reading = _table(history, settings)
+    family = _model(settings, table)
+    observed = observe(table, reading.transform, family.is_volatility, build(HistoryOptions, settings))
+    monitor = fit_observed(family, observed, build(MonitorOptions, settings), {"missing": reading.missing})
+    _issue(monitor.warnings)
+    return monitor
+
+
+def load(path: str | os.PathLike[str], model: OwnModel | None = None) -> Monitor:
+    """Open a saved monitor. One with a model of your own needs that model again."""
+    return load_monitor(path, model)

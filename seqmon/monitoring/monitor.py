@@ -1,0 +1,211 @@
+"""The Monitor: a fitted model, its trained signals and their boundaries, moving along a series."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.clock import Clock
+from seqmon.errors import RowError, SeqmonWarning
+from seqmon.models.fitting import Fit, check_rows
+from seqmon.monitoring.calibration import Calibration
+from seqmon.monitoring.detector import boundary_shape
+from seqmon.monitoring.memory import NO_TIME, Position, Window
+from seqmon.monitoring.results import Alarm, Path, Result, Step
+from seqmon.monitoring.signals import Signal
+from seqmon.options import MonitorOptions
+from seqmon.tabular import as_table
+from seqmon.transforms import Transform
+
+# Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
+BLOCK = 16_384
+
+
+@dataclass(eq=False, repr=False)
+class Monitor:
+    """Made by `seqmon.fit` or `seqmon.load`. It stops at its alarm or horizon, and stays there."""
+
+    fit: Fit
+    options: MonitorOptions
+    n: int
+    horizon: int | None
+    signals: list[Signal]
+    calibration: Calibration
+    transform: Transform
+    position: Position
+    history: Window
+    recent: Window
+    find_stderr: Callable[[], dict[str, float | None]]
+    clock: Clock | None = None
+    warnings: list[str] = field(default_factory=list)
+    history_test: dict[str, Any] | None = None
+    source: dict[str, Any] = field(default_factory=dict)
+    """How the history was read, for whoever reads the rows after it."""
+    rows_before: int = 0
+    """Observations before the history, once a monitor has been refitted after an alarm."""
+    k: int = 0
+    rows_after: int = 0
+    """Observations collected since the alarm."""
+    latest: Step | None = None
+    event: Alarm | None = None
+
+    def __repr__(self) -> str:
+        return f"<Monitor {self.fit.model.label}, n={self.n}, k={self.k}, alarm={self.alarm}>"
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimates, in the units of the transformed data."""
+        return self.fit.params
+
+    @cached_property
+    def stderr(self) -> dict[str, float | None]:
+        return self.find_stderr()
+
+    @property
+    def boundary(self) -> dict[str, float]:
+        """Each signal's critical value."""
+        return {each.name: critical for each, critical in zip(self.signals, self.calibration.critical, strict=True)}
+
+    @property
+    def alarm(self) -> int | None:
+        """The k of the alarm."""
+        return self.event.k if self.event else None
+
+    @property
+    def finished(self) -> bool:
+        return self.event is not None or self.k == self.horizon
+
+    def update(self, value: Any, regressors: Any = None) -> Step:
+        """Take one untransformed observation. A missing one, or one after the monitor has stopped, changes nothing."""
+        self._run(value, regressors, one_row=True)
+        name, critical = self.signals[0].name, self.calibration.critical[0]
+        return self.latest or Step(0, 0.0, critical, name, alarm=False)
+
+    def run(self, values: Any, regressors: Any = None) -> Result:
+        """Take untransformed observations, up to the alarm or the horizon."""
+        paths = self._run(values, regressors, one_row=False)
+        return Result(self.event, paths)
+
+    def _run(self, values: Any, regressors: Any, one_row: bool) -> list[Path]:
+        table = as_table(values, regressors, self.fit.model.columns, self.source.get("missing", "skip"), one_row)
+        if table.times is not None and self.position.last_time is not None:
+            daily = table.clock == Clock("date")
+            seen = int(table.times.searchsorted(self.position.last_time, "right" if daily else "left"))
+            self.transform.anchor(table.values[:seen])
+            table = table.part(slice(seen, None))
+        self.clock = table.clock or self.clock
+        try:
+            paths = list(self.feed(table.values, table.times))
+        except RowError as error:
+            raise RowError(table.original_row(error.index), error.problem) from None
+        if skipped := sum(path.consumed - len(path) for path in paths):
+            warnings.warn(f"skipped {skipped} values that are not positive, so have no logarithm", SeqmonWarning, 3)
+        return [path for path in paths if len(path)]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the monitor, with its progress so far, as JSON."""
+        from seqmon.monitoring.saved import save_monitor
+
+        save_monitor(self, path)
+
+    def feed(self, values: Floats, times: Ints | None) -> Iterator[Path]:
+        """Take finite rows, a block at a time. Rows before a bad one still count; then RowError is raised."""
+        first = 0
+        while first < len(values) and not self.finished:
+            part = slice(first, first + BLOCK)
+            try:
+                path = self._advance(values[part], None if times is None else times[part])
+            except RowError as error:
+                raise RowError(first + error.index, error.problem) from None
+            first += path.consumed
+            yield path
+
+    def _advance(self, values: Floats, times: Ints | None) -> Path:
+        observations, rows = self.transform.apply(values)
+        observations = observations[: None if self.horizon is None else self.horizon - self.k]
+        try:
+            detectors = self._detect(observations)
+        except RowError as error:
+            bad = int(rows[error.index])
+            if bad == 0:
+                raise RowError(0, error.problem) from None
+            return self._advance(values[:bad], None if times is None else times[:bad])
+        critical, gamma = self.calibration.critical, self.options.gamma
+        shape = boundary_shape(gamma, self.n, self.k, len(observations)) if gamma else None
+        count = len(observations)
+        for path, limit in zip(detectors, critical, strict=True):
+            crossed = path[:count] > (limit if shape is None else limit * shape[:count])
+            count = int(crossed.argmax()) + 1 if crossed.any() else count
+        consumed = int(rows[count - 1]) + 1 if count else len(values)
+        kept_times = None if times is None else times[:count] if consumed == count else times[rows[:count]]
+        names = tuple(each.name for each in self.signals)
+        detectors, shape = [path[:count] for path in detectors], None if shape is None else shape[:count]
+        result = Path(self.k + 1, kept_times, observations[:count], names, detectors, critical, shape, consumed)
+        self._move_past(values[:consumed], None if times is None else times[:consumed], result.values, kept_times)
+        self.k += count
+        if count:
+            self.latest = step = result.step(-1)
+            if step.alarm:
+                time = self.time_text(self.recent.times[-1])
+                self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
+        return result
+
+    def _detect(self, observations: Floats) -> list[Floats]:
+        """Each signal's detector path. On a RowError the signals are as they were."""
+        if not len(observations):
+            return [np.empty(0) for _ in self.signals]
+        check_rows(self.fit.model, observations)
+        before = [(each.state.copy(), each.detector.sums.copy()) for each in self.signals]
+        with np.errstate(all="ignore"):
+            data = self.fit.units.standardise(observations)
+            detectors = [each.advance(data, self.n, self.k) for each in self.signals]
+        # A sum that has once been infinite or NaN stays so, which makes the last row the only one to check.
+        if all(path[-1] < np.inf for path in detectors):
+            return detectors
+        for each, (state, sums) in zip(self.signals, before, strict=True):
+            each.state, each.detector.sums = state, sums
+        bad = int(np.argmin(np.isfinite(detectors).all(axis=0)))
+        raise RowError(bad, f"{observations[bad, 0]:g} is too extreme for the model to score; correct it")
+
+    def _move_past(self, values: Floats, times: Ints | None, observations: Floats, their_times: Ints | None) -> None:
+        self.transform.anchor(values)
+        self.position.advance(values, times)
+        self.recent.extend(observations, their_times)
+
+    def collect(self, values: Floats, times: Ints | None, most: int) -> int:
+        """After the alarm, keep up to `most` more observations for a refit. Returns the rows used up."""
+        observations, rows = self.transform.apply(values)
+        observations, rows = observations[:most], rows[:most]
+        try:
+            check_rows(self.fit.model, observations)
+        except RowError as error:
+            raise RowError(int(rows[error.index]), error.problem) from None
+        used = int(rows[-1]) + 1 if len(rows) == most else len(values)
+        if times is None:
+            self._move_past(values[:used], None, observations, None)
+        else:
+            self._move_past(values[:used], times[:used], observations, times[rows])
+        self.rows_after += len(rows)
+        return used
+
+    @property
+    def last_row(self) -> int:
+        """The number of the latest observation, history included."""
+        return self.rows_before + self.n + self.k + self.rows_after
+
+    def time_text(self, time: int) -> str | None:
+        return None if self.clock is None or time == NO_TIME else self.clock.text(time)
+
+    def _explained(self, alarm: Alarm) -> Alarm:
+        try:
+            from seqmon.monitoring.explanation import explain
+
+            with np.errstate(all="ignore"):
+                return explain(self, alarm)
+        except Exception as error:  # Whatever went wrong, the alarm itself stands.
+            return replace(alarm, summary=f"the change could not be dated ({error})")

@@ -1,0 +1,124 @@
+"""The three CUSUM tests of a finished sample. Each tends to the squared norm of a Brownian bridge."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, FitError, SeqmonError
+from seqmon.estimation.covariance import bartlett_bandwidth, covariance
+from seqmon.estimation.whitening import independent_components, whitener
+from seqmon.kernels import expect_heavy_work
+from seqmon.limits import pvalue
+from seqmon.models.base import Model
+from seqmon.models.fitting import Fit, identified, score_slope, standard_form
+from seqmon.models.psi import series_psi
+
+# The estimates test refits at every k up to this many, and on an even grid of about this much work beyond.
+EVERY_K_ROWS = 5_000
+
+
+@dataclass(frozen=True)
+class Cusum:
+    path: Floats
+    """The squared statistic for a change after each row."""
+    dimension: int
+    squared: bool = True
+    """Whether its paper reports the square."""
+    smallest_k: int = 1
+    failed_fits: int = 0
+
+    @property
+    def statistic(self) -> float:
+        return float(self.path.max()) ** (1 if self.squared else 0.5)
+
+    @property
+    def pvalue(self) -> float:
+        return pvalue(float(self.path.max()), self.dimension, retrospective=True) if self.dimension else 1.0
+
+    @property
+    def change_row(self) -> int:
+        """The last row of the old regime, from 1."""
+        return int(self.path[:-1].argmax()) + 1
+
+
+def bridge(psi: Floats, components: Sequence[int], bandwidth: int) -> tuple[Floats, int]:
+    """The squared norm of the whitened, centred partial sums over the root of n; and its dimension."""
+    mean, spread = psi.mean(axis=1), covariance(psi, bandwidth)
+    kept = independent_components(spread, mean, components)
+    sums = np.cumsum(whitener(spread, kept) @ (psi - mean[:, None]), axis=1)
+    return np.einsum("it,it->t", sums, sums) / psi.shape[1], len(kept)
+
+
+def _bandwidth(model: Model, rows: int, long_run: bool | None) -> int:
+    return bartlett_bandwidth(rows) if (model.has_correlated_psi if long_run is None else long_run) else 1
+
+
+def _tested(fit: Fit, params: Sequence[str]) -> list[int]:
+    wanted = fit.model.param_indices(params)
+    return [index for index in identified(fit.model, fit.theta) if index in wanted]
+
+
+def _padded(squares: Floats, model: Model) -> Floats:
+    return np.concatenate([np.zeros(model.warmup), squares]) if model.warmup else squares
+
+
+def score_cusum(fit: Fit, data: Floats, params: Sequence[str] = (), long_run: bool | None = None) -> Cusum:
+    """Song and Kang's robust score test; at alpha 0, the classical one."""
+    squares, dimension = bridge(
+        fit.psi("score", data), _tested(fit, params), _bandwidth(fit.model, len(data), long_run)
+    )
+    return Cusum(_padded(squares, fit.model), dimension)
+
+
+def residual_cusum(fit: Fit, data: Floats, long_run: bool | None = None) -> Cusum:
+    """The CUSUM of squared residuals (Kulperger and Yu 2005)."""
+    psi = fit.psi("variance", data)
+    squares, dimension = bridge(psi, range(len(psi)), _bandwidth(fit.model, len(data), long_run))
+    return Cusum(_padded(squares, fit.model), dimension, squared=False)
+
+
+def default_smallest_k(model: Model, rows: int) -> int:
+    """Estimates from fewer rows are so erratic that they alone would reject."""
+    return max(model.min_rows, rows // 20, min(model.advised_rows // 2, rows // 4))
+
+
+def estimates_cusum(
+    fit: Fit, data: Floats, params: Sequence[str] = (), long_run: bool | None = None, smallest_k: int | None = None
+) -> Cusum:
+    """Lee and Na's test: k^2 / n times the squared distance of the estimate from k rows to that from all n."""
+    model, n = fit.model, len(data)
+    smallest_k = max(smallest_k or default_smallest_k(model, n), model.min_rows)
+    if smallest_k >= n:
+        raise DataError(f"the estimates test starts at {smallest_k} observations, and there are {n}; give more")
+    _, theta, data = standard_form(fit, data)
+    scores = series_psi(model, "score", theta, data)
+    spread = covariance(scores, _bandwidth(model, n, long_run is not False))
+    free = independent_components(spread, scores.mean(axis=1), identified(model, fit.theta))
+    influence = np.zeros_like(spread)
+    influence[np.ix_(free, free)] = np.linalg.pinv(score_slope(model, theta, data)[np.ix_(free, free)])
+    sandwich = influence @ spread @ influence.T
+    tested = independent_components(sandwich, np.zeros(len(theta)), _tested(fit, params))
+    distance = whitener(sandwich, tested)
+
+    expect_heavy_work()
+    path, start, failed = np.zeros(n), theta, 0
+    # From the whole sample downwards, each fit starts a row away from its answer.
+    counts = range(n - 1, smallest_k - 1, -min(math.ceil(n / EVERY_K_ROWS) ** 2, max(n // 200, 1)))
+    for k in counts:
+        try:
+            model.check_history(data[:k])
+            with np.errstate(all="ignore"):
+                estimate = model.estimate(data[:k], start)
+        except SeqmonError:
+            estimate = None
+        if estimate is None or not estimate.converged:
+            failed += 1
+            continue
+        start = estimate.theta
+        path[k - 1] = k * k / n * np.sum((distance @ (start - theta)) ** 2)
+    if failed > len(counts) / 2:
+        raise FitError("most of the recursive fits failed; use --method score, or raise --smallest-k")
+    return Cusum(path, len(tested), smallest_k=smallest_k, failed_fits=failed)

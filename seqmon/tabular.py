@@ -1,0 +1,96 @@
+"""A series in memory, and how arrays and pandas objects become one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.clock import DAY, Clock
+from seqmon.errors import DataError, RowError
+
+
+@dataclass(frozen=True)
+class Table:
+    values: Floats
+    """Finite and untransformed: the watched columns, then the regressors."""
+    columns: tuple[str, ...]
+    watched: int
+    times: Ints | None = None
+    clock: Clock | None = None
+    rows: Ints | None = None
+    """Where each row stood in the input, if some were left out."""
+
+    def part(self, rows: slice | np.ndarray) -> "Table":
+        origins = np.arange(len(self.values)) if self.rows is None else self.rows
+        times = None if self.times is None else self.times[rows]
+        return replace(self, values=self.values[rows], times=times, rows=origins[rows])
+
+    def original_row(self, index: int) -> int:
+        return index if self.rows is None else int(self.rows[index])
+
+
+def _numbers(data: Any, one_row: bool) -> Floats:
+    try:
+        if hasattr(data, "iloc"):
+            data = data.to_numpy(dtype=float, na_value=np.nan)
+        if np.iscomplexobj(data):
+            raise TypeError("they are complex")
+        values = np.asarray(data, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"the values must be numbers ({error}); convert or remove the others") from None
+    if values.ndim > 2:
+        raise DataError(f"the values have {values.ndim} dimensions; give a column, or a table with a row a time")
+    return values.reshape(1, -1) if one_row else values if values.ndim == 2 else values.reshape(-1, 1)
+
+
+def _names(data: Any, width: int, stem: str) -> list[str]:
+    if hasattr(data, "columns"):
+        return [str(name) for name in data.columns]
+    if isinstance(getattr(data, "name", None), str):
+        return [data.name]
+    return ["value"] if (width, stem) == (1, "value") else [f"{stem}{index + 1}" for index in range(width)]
+
+
+def _times(data: Any) -> tuple[Ints | None, Clock | None]:
+    index = getattr(data, "index", None)
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()  # type: ignore[union-attr]
+    if index is None or not hasattr(index, "tz"):
+        return None, None
+    if index.hasnans or not index.is_monotonic_increasing:
+        raise DataError("the index has missing or unsorted times; drop the missing ones and call sort_index()")
+    local = index.tz_localize(None).as_unit("us").asi8
+    if not (local % DAY).any():
+        return local, Clock("date")
+    return index.as_unit("us").asi8, Clock("local" if index.tz is None else "utc")
+
+
+def as_table(
+    data: Any, regressors: Any = None, expected: Sequence[str] = (), missing: str = "skip", one_row: bool = False
+) -> Table:
+    """`expected` names a fitted monitor's columns, which are taken by name from a table that has them."""
+    labels = list(getattr(data, "index" if one_row else "columns", ())) if hasattr(data, "iloc") else []
+    named = {str(label): label for label in labels}
+    if regressors is None and expected and named.keys() >= set(expected):
+        data = data[[named[name] for name in expected]]
+    values = _numbers(data, one_row)
+    names, watched = _names(data, values.shape[1], "value"), values.shape[1]
+    if regressors is not None:
+        if expected and set(getattr(regressors, "columns", ())) >= set(expected[watched:]):
+            regressors = regressors[list(expected[watched:])]
+        extra = _numbers(regressors, one_row)
+        if len(extra) != len(values):
+            raise DataError(f"there are {len(values)} values but {len(extra)} rows of regressors; give a row for each")
+        values, names = np.hstack([values, extra]), names + _names(regressors, extra.shape[1], "x")
+    if expected and len(names) != len(expected):
+        raise DataError(f"the monitor takes {len(expected)} columns ({', '.join(expected)}), not {len(names)}")
+    table = Table(np.ascontiguousarray(values), tuple(names), watched, *((None, None) if one_row else _times(data)))
+    if np.isfinite(values).all():
+        return table
+    refused = np.isinf(values) if missing == "skip" else ~np.isfinite(values)
+    if refused.any():
+        row, column = np.argwhere(refused)[0]
+        raise RowError(int(row), f"{names[column]} is {values[row, column]}; correct or remove it")
+    return table.part(np.isfinite(values).all(axis=1))
