@@ -6,6 +6,7 @@ edges; being log-concave, it is then negligible outside.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from seqmon.arrays import Floats, Ints
 from seqmon.models.latent.laws import Law
 from seqmon.models.latent.quadrature import CELLS, DIGITS, Terms, node_spacing
 
+# Levels known this closely have so little skew that a few Gauss-Hermite nodes are enough.
+NEARLY_NORMAL = 0.03
+HERMITE_NODES = 6
 FIRST_REACH = 6.4
 MOST_GROWTHS = 12
 MOST_NODES = 1500
@@ -25,13 +29,33 @@ _MATRIX_MOVES = np.array([np.zeros((2, 2)), np.eye(2), 1 - np.eye(2)])
 _MEAN_MOVES = np.array([[1.0, 1.0], [0.0, 0.0], [0.0, 0.0]])
 
 
+Rule = tuple[Floats, Floats]
+"""Nodes and weights, which broadcast to (nodes, pairs)."""
+
+
+@cache
+def _gauss_hermite() -> Rule:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(HERMITE_NODES)
+    return nodes[:, None], (weights * np.exp(nodes**2 / 2))[:, None]
+
+
+def _trapezoid(reach: Floats, size: int) -> Rule:
+    """From `reach[0]` below zero to `reach[1]` above."""
+    step = (reach[0] + reach[1]) / (size - 1)
+    return step * np.arange(size)[:, None] - reach[0], step[None]
+
+
+def _parts(pairs: Ints, nodes: int) -> list[Ints]:
+    width = max(CELLS // nodes, 1)
+    return [pairs[start : start + width] for start in range(0, len(pairs), width)]
+
+
 class _Posterior:
     """The joint density of pairs `x`, of shape (2, pairs), and their levels less beta."""
 
     def __init__(self, law: Law, beta: float, variance: float, rho: float, x: Floats) -> None:
         self.law, self.beta, self.variance, self.rho, self.x = law, beta, variance, rho, x
         self.conditional = variance * (1 - rho**2)
-        self.precision = np.array([[1.0, -rho], [-rho, 1.0]]) / self.conditional
 
     def log_joint(self, x: Floats, first: Floats, second: Floats) -> Floats:
         """Without the normal density's constant."""
@@ -60,7 +84,7 @@ class _Posterior:
         moving = np.arange(modes.shape[1])
         for _ in range(MOST_STEPS):
             step, distance, roots[:, moving] = self._newton(self.x[:, moving], modes[:, moving])
-            far = distance * shares[moving] > NEAR_MODE * shares[moving] ** 0.5
+            far = distance * shares[moving] > NEAR_MODE
             moving = moving[far]
             if not len(moving):
                 break
@@ -71,55 +95,54 @@ class _Posterior:
             shares[moving] = np.where(better, np.minimum(4 * shares[moving], 1.0), shares[moving] / 2)
         return modes, roots
 
-    def integrate(self, x: Floats, modes: Floats, roots: Floats, reach: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-        """Over boxes that `reach` below and above in p and in q: six moments, and the height of each edge.
+    def _integrate(self, pairs: Ints, modes: Floats, roots: Floats, rules: list[Rule]) -> tuple[Floats, Floats]:
+        """Six moments by the rules for p and q, and the log-height of the integrand on each edge of their box.
 
         The moments are the log of the mass, the means of p and q, and the variance of p, covariance and variance of q.
         """
-        widths = reach[0::2] + reach[1::2]
-        p = widths[0] * np.linspace(0, 1, sizes[0])[:, None] - reach[0]
-        q = widths[1] * np.linspace(0, 1, sizes[1])[:, None] - reach[2]
+        (p, p_weights), (q, q_weights) = rules
+        x, modes, roots = (each.take(pairs, axis=1) for each in (self.x, modes, roots))
         first = (modes[0] + roots[0] * p)[:, None]
         mass = self.log_joint(x, first, (modes[1] + roots[1] * p)[:, None] + roots[2] * q)
         peak = mass.max(axis=(0, 1))
         mass -= peak
         edges = np.array([mass[0].max(axis=0), mass[-1].max(axis=0), mass[:, 0].max(axis=0), mass[:, -1].max(axis=0)])
-        np.exp(np.maximum(mass, -100.0, out=mass), out=mass)
+        np.exp(mass.clip(-100.0, 0.0, out=mass), out=mass)
+        mass *= p_weights[:, None] * q_weights
         along_p, along_q = mass.sum(axis=1), mass.sum(axis=0)
         total = along_p.sum(axis=0)
         mean_p, mean_q = (along_p * p).sum(axis=0) / total, (along_q * q).sum(axis=0) / total
         p, q = p - mean_p, q - mean_q
         products = [along_p * p * p, np.einsum("pqn,qn->pn", mass, q) * p, along_q * q * q]
-        cell = widths[0] * widths[1] * roots[0] * roots[2] / ((sizes[0] - 1) * (sizes[1] - 1))
         spreads = [product.sum(axis=0) / total for product in products]
-        return np.array([peak + np.log(total * cell), mean_p, mean_q, *spreads]), edges
+        return np.array([peak + np.log(total * roots[0] * roots[2]), mean_p, mean_q, *spreads]), edges
 
     def moments(self, modes: Floats, roots: Floats) -> Floats:
-        """The moments of `integrate`, over boxes that are large enough."""
+        """The moments of `_integrate`, each by rules that suffice."""
         count = modes.shape[1]
-        steps = np.asarray(node_spacing(1.1, np.array([np.maximum(roots[0], np.abs(roots[1])), roots[2]])))
+        moments, edges = np.empty((6, count)), np.full((4, count), -np.inf)
+        scales = np.array([np.maximum(roots[0], np.abs(roots[1])), roots[2]])
+        nearly_normal = scales.max(axis=0) < NEARLY_NORMAL
+        for part in _parts(np.flatnonzero(nearly_normal), HERMITE_NODES**2):
+            moments[:, part], _ = self._integrate(part, modes, roots, [_gauss_hermite()] * 2)
+        steps = np.asarray(node_spacing(1.1, scales, DIGITS))
         reach = FIRST_REACH + np.minimum(8 * roots[[0, 0, 2, 2]], 3.0)
-        moments, edges = np.empty((6, count)), np.empty((4, count))
-        pending = np.arange(count)
+        pending = np.flatnonzero(~nearly_normal)
         for _ in range(MOST_GROWTHS):
+            if not len(pending):
+                break
             # Few distinct numbers of nodes, so that many pairs are integrated together.
             intervals = (reach[0::2, pending] + reach[1::2, pending]) / steps[:, pending]
             rungs = np.ceil(np.log(intervals / 14) / math.log(1.3)).clip(min=0)
             sizes = np.minimum(14 * 1.3**rungs + 1.99, MOST_NODES).astype(np.int64)
-            codes = sizes[0] * (MOST_NODES + 1) + sizes[1]
-            for code in np.unique(codes).tolist():
-                alike, shape = pending[codes == code], np.array(divmod(code, MOST_NODES + 1))
-                width = max(CELLS // int(shape.prod()), 1)
-                for start in range(0, len(alike), width):
-                    part = alike[start : start + width]
-                    boxes = (each.take(part, axis=1) for each in (self.x, modes, roots, reach))
-                    moments[:, part], edges[:, part] = self.integrate(*boxes, sizes=shape)
+            for in_p, in_q in set(zip(*sizes.tolist(), strict=True)):
+                for part in _parts(pending[(sizes[0] == in_p) & (sizes[1] == in_q)], in_p * in_q):
+                    rules = [_trapezoid(reach[:2, part], in_p), _trapezoid(reach[2:, part], in_q)]
+                    moments[:, part], edges[:, part] = self._integrate(part, modes, roots, rules)
             # The log-density falls at least linearly, and at most about quadratically, beyond an edge.
             short = edges > -DIGITS
             reach *= np.where(short, np.clip((DIGITS / -np.minimum(edges, -1.0)) ** 0.75 * 1.15, 1.2, 3.0), 1.0)
             pending = np.flatnonzero(short.any(axis=0))
-            if not len(pending):
-                break
         return moments
 
 
@@ -128,14 +151,14 @@ def centred_terms(law: Law, beta: float, variance: float, rho: float, x: Floats,
     posterior = _Posterior(law, beta, variance, rho, x)
     modes, roots = posterior.find_modes()
     log_mass, mean_p, mean_q, pp, pq, qq = posterior.moments(modes, roots)
-    precision = posterior.precision
+    precision = np.array([[1.0, -rho], [-rho, 1.0]]) / posterior.conditional
     # The first derivatives of the log-density by the two levels' means, and minus the second.
     by_p, by_q = precision @ roots[:2], precision[:, 1:] * roots[2]
     slope = precision @ modes + by_p * mean_p + by_q * mean_q
     bend = precision[:, :, None] - by_p[:, None] * (pp * by_p + pq * by_q) - by_q[:, None] * (pq * by_p + qq * by_q)
     second = slope[:, None] * slope - bend
     gradient = np.array([slope[0] + slope[1], (second[0, 0] + second[1, 1]) / 2, second[0, 1]])
-    hessian = None
+    hessian = np.zeros((3, 3))
     if weights is not None:
         pulls = _MEAN_MOVES[:, :, None] + _MATRIX_MOVES @ slope
         turns = np.einsum("aij,jkn->aikn", _MATRIX_MOVES, bend)

@@ -13,7 +13,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.models.latent.laws import Law
-from seqmon.models.latent.quadrature import CELLS, DIGITS, Terms, node_spacing
+from seqmon.models.latent.quadrature import CELLS, Terms, node_spacing
 
 MOST_TERMS = 1024
 # Second derivatives by the variance are fourth derivatives by the mean, and each moves k by one.
@@ -22,7 +22,8 @@ SHIFTS = 4
 SHARPEST = 250.0
 # Derivatives at a variance near zero are small differences, which need the polynomials integrated to full precision.
 WIDEST_STEP = 0.7
-TOLERANCE = 1e-7
+# Standard deviations that the grid covers when the latent variance is near zero, for the same reason.
+WIDEST_REACH = 8.5
 # A pair this much rarer than if its rows were independent magnifies the errors of their coefficients.
 RAREST = 3e-3
 # Likelihoods are held above this, since arithmetic on numbers near underflow is slow.
@@ -66,14 +67,14 @@ class _Basis:
 _basis = lru_cache(maxsize=24)(_Basis)
 
 
-def _terms_needed(spread: float, sharpness: float, rho: float) -> int:
+def _terms_needed(spread: float, sharpness: float, rho: float, digits: float) -> int:
     """Enough for nearly all pairs, in few distinct sizes so that bases are reused."""
     terms = 8
     while terms < MOST_TERMS:
         # The coefficients fall like exp(-decay), as the likelihood's spectrum does at frequency sqrt(terms).
         linear, quadratic = 1 + 2 * sharpness, (2 * spread / math.pi) ** 2
         decay = 2 * terms / (linear + math.sqrt(linear**2 + 4 * quadratic * terms))
-        if 2 * decay - terms * math.log(max(rho, 1e-9)) > DIGITS + 3:
+        if 2 * decay - terms * math.log(max(rho, 1e-9)) > digits + 3:
             break
         terms += 4 * (1 + terms // 32)
     return terms
@@ -82,8 +83,9 @@ def _terms_needed(spread: float, sharpness: float, rho: float) -> int:
 class Expansion:
     """The shared grid for a latent law. It depends on the parameters alone, never on the data."""
 
-    def __init__(self, law: Law, beta: float, variance: float, largest_correlation: float) -> None:
+    def __init__(self, law: Law, beta: float, variance: float, largest_correlation: float, digits: float) -> None:
         self.law = law
+        self.tolerance = 4 * math.exp(-digits)
         self.spread = spread = math.sqrt(variance)
         typical = law.information(beta + 3.5 * spread)
         self.curvature = min(typical + (4 * math.sqrt(typical) if typical > 1 else 0), max(SHARPEST / variance, 0.5))
@@ -91,11 +93,12 @@ class Expansion:
         sharpness = self.curvature * variance + 3 * spread
         square = largest_correlation**2
         from_partner = square / (1 - square + 1 / sharpness)
-        step = min(float(node_spacing(1 + sharpness + from_partner, spread)), WIDEST_STEP)
+        step = min(float(node_spacing(1 + sharpness + from_partner, spread, digits)), WIDEST_STEP)
         step = 2 ** (math.floor(12 * math.log2(step)) / 12)
-        half = 2 * math.ceil((7 + 1.5 / (1 + variance)) / step / 2)
-        self.basis = _basis(step, half, _terms_needed(spread, sharpness, largest_correlation))
-        self.levels = (beta + spread * self.basis.nodes)[:, None]
+        reach = (WIDEST_REACH + variance * (math.sqrt(2 * digits) + 1.1)) / (1 + variance)
+        half = 2 * math.ceil(reach / step / 2)
+        self.basis = _basis(step, half, _terms_needed(spread, sharpness, largest_correlation, digits))
+        self.levels = beta + spread * self.basis.nodes
 
     def resolves(self, values: Floats) -> bool:
         """Whether any of these could be served."""
@@ -110,8 +113,8 @@ class Expansion:
         width = max(CELLS // len(self.levels), 64)
         for start in range(0, len(values), width):
             part = slice(start, start + width)
-            likelihood = self.law.log_density(values[part], self.levels)
-            np.exp(np.maximum(likelihood, LOG_FLOOR, out=likelihood), out=likelihood)
+            likelihood = self.law.log_density_table(values[part], self.levels)
+            np.exp(likelihood.clip(LOG_FLOOR, np.inf, out=likelihood), out=likelihood)
             np.matmul(self.basis.projection, likelihood, out=result[:-3, part])
             result[-3, part], result[-2, part] = likelihood[0], likelihood[-1]
         last = result[-3 - SHIFTS : -3]
@@ -122,28 +125,28 @@ class Expansion:
     def terms(self, rho: float, a: Floats, b: Floats, weights: Floats | None) -> tuple[Terms, np.ndarray]:
         """The terms of pairs from their rows' descriptions, and which of them are accurate."""
         basis, spread = self.basis, self.spread
+        # Products of contiguous arrays are three times as quick.
+        a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
         count = len(basis.orders)
         powers = rho**basis.orders
         factors = powers * basis.gains
 
-        def shifted_sum(shift: int) -> Floats:
-            upper = slice(shift, shift + count)
-            return factors[shift] @ (a[upper] * b[:count]) + factors[shift] @ (a[:count] * b[upper])
-
         products = a[: count + 1] * b[: count + 1]
         density = powers @ products[:-1]
         gradient = np.empty((3, len(density)))
-        gradient[0] = shifted_sum(1) / spread
-        gradient[1] = shifted_sum(2) / (2 * spread**2)
         gradient[2] = (factors[1] * basis.gains[1] / spread**2) @ products[1:]
+        for shift in (1, 2):
+            upper, factor = slice(shift, shift + count), factors[shift] / (shift * spread**shift)
+            gradient[shift - 1] = factor @ np.multiply(a[upper], b[:count], out=products[1:])
+            gradient[shift - 1] += factor @ np.multiply(a[:count], b[upper], out=products[1:])
         gradient /= density
 
         at_ends = basis.at_ends * powers
         beyond_ends = np.abs(at_ends @ b[:count]) * a[-3:-1] + np.abs(at_ends @ a[:count]) * b[-3:-1]
         left_off = a[-1] * b[-1] * (abs(rho) ** count / max(1 - abs(rho), 1 / count))
         error = left_off + (beyond_ends[0] + beyond_ends[1]) / 3
-        accurate = (error < TOLERANCE * density) & (density > RAREST * products[0])
-        hessian = None
+        accurate = (error < self.tolerance * density) & (density > RAREST * products[0])
+        hessian = np.zeros((3, 3))
         if weights is not None:
             moments = (a[:-3] * np.where(accurate, weights / density, 0.0)) @ b[:-3].T
             scaled = basis.gains / (spread ** np.arange(SHIFTS + 1))[:, None]

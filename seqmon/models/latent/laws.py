@@ -36,6 +36,10 @@ class Law(ABC):
     @abstractmethod
     def log_density(self, x: Floats, u: Floats) -> Floats: ...
 
+    def log_density_table(self, x: Floats, levels: Floats) -> Floats:
+        """`log_density` with a row for each level and a column for each observation."""
+        return self.log_density(x, levels[:, None])
+
     @abstractmethod
     def slope_and_curvature(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         """The first derivative of `log_density` by u, and minus the second."""
@@ -48,7 +52,7 @@ class Law(ABC):
         """About the most that an observation typical of this level says about it."""
         return 0.5
 
-    def is_blunter(self, x: Floats, curvature: float) -> Floats | bool:
+    def is_blunter(self, x: Floats, curvature: float) -> np.ndarray | bool:
         """Whether the likelihood's peak curves by no more than this."""
         return True
 
@@ -76,6 +80,12 @@ class NormalLaw(Law):
         result = x * -_exp(-u)
         result -= (u + LOG_2PI) / 2
         return result
+
+    def log_density_table(self, x: Floats, levels: Floats) -> Floats:
+        # A matrix product is several times quicker than broadcasting.
+        by_level, by_row = np.array([_exp(-levels), (levels + LOG_2PI) / 2]), np.full((2, len(x)), -1.0)
+        by_row[0] = -x
+        return by_level.T @ by_row
 
     def slope_and_curvature(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         curvature = x * _exp(-u)
@@ -119,7 +129,7 @@ class PoissonLaw(Law):
     def information(self, level: float) -> float:
         return 1 + math.exp(min(level, math.log(LARGEST_COUNT)))
 
-    def is_blunter(self, x: Floats, curvature: float) -> Floats | bool:
+    def is_blunter(self, x: Floats, curvature: float) -> np.ndarray | bool:
         return x <= curvature
 
     def rough_levels(self, x: Floats) -> tuple[Floats, float]:

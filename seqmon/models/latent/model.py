@@ -13,20 +13,19 @@ from seqmon.models.latent import process
 from seqmon.models.latent.laws import Law
 from seqmon.models.latent.pairs import PairDensity, blocks
 from seqmon.models.latent.search import (
+    FINE,
     LARGEST_BETA,
     LARGEST_PARTIAL,
     LARGEST_VARIANCE,
+    QUICK,
     Optimum,
     Search,
+    largest_partial,
     smallest_variance,
     to_point,
     to_theta,
 )
 from seqmon.options import ModelOptions
-
-TOLERANCE = 1e-8
-# A quick search ends with a step that gains less than this much log-likelihood in all: a fifth of a standard error.
-QUICK_GAIN = 0.02
 
 
 class LatentModel(Model):
@@ -72,15 +71,15 @@ class LatentModel(Model):
         return LARGEST_VARIANCE
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
-        search = Search(self.law, history[:, 0], self.order, self.lag, self.largest_variance(history), self.held_sigma)
-        tolerance = TOLERANCE if start is None else QUICK_GAIN / len(history)
+        precision, ceiling = FINE if start is None else QUICK, self.largest_variance(history)
+        search = Search(self.law, history[:, 0], self.order, self.lag, ceiling, self.held_sigma, precision)
         best = None
         if start is not None and not self._is_flat(point := to_point(start)):
-            best = search.run(point, tolerance)
+            best = search.run(point)
         if best is None or not best.converged:
-            best = search.run(search.first_guess(), tolerance)
+            best = search.run(search.first_guess())
         if not best.converged or (start is None and self._on_bound(best.point, search).any()):
-            best = self._best_of_several(best, search, tolerance)
+            best = self._best_of_several(best, search)
         if self._is_flat(best.point):
             return Estimate(self._flat_theta(best.point[-1]), best.converged)
         on_bound = zip(self.param_names, self._on_bound(best.point, search), strict=True)
@@ -91,14 +90,14 @@ class LatentModel(Model):
         return (point <= search.lower) | (point >= search.upper)
 
     @staticmethod
-    def _best_of_several(found: Optimum, search: Search, tolerance: float) -> Optimum:
+    def _best_of_several(found: Optimum, search: Search) -> Optimum:
         """A weak latent process can have an optimum for each sign of its correlation."""
         if found.point[-2] >= search.upper[-2]:
             return found
         optima, guess = [found], search.first_guess()
         for partial in (0.6, -0.6):
             guess[0] = partial
-            optima.append(search.run(guess, tolerance))
+            optima.append(search.run(guess))
         return min(optima, key=lambda each: (not each.converged, each.loss))
 
     def _is_flat(self, point: Floats) -> bool:
@@ -245,7 +244,8 @@ class LatentModel(Model):
             return self._flat_theta(beta)
         partials = point[:-2]
         if not self._is_flat(other):
-            partials = np.sin(2 * np.arcsin(partials) - np.arcsin(other[:-2])).clip(-LARGEST_PARTIAL, LARGEST_PARTIAL)
+            edge = largest_partial(self.order, self.held_sigma)
+            partials = np.sin(2 * np.arcsin(partials) - np.arcsin(other[:-2])).clip(-edge, edge)
         variance = (2 * math.sqrt(point[-2]) - math.sqrt(other[-2])) ** 2
         if self.held_sigma is not None:
             variance = self.held_sigma**2 / process.innovation_share(partials)

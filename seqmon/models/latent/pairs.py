@@ -9,7 +9,7 @@ from seqmon.arrays import Floats, Ints
 from seqmon.models.latent.centred import centred_terms
 from seqmon.models.latent.expansion import Expansion
 from seqmon.models.latent.laws import Law
-from seqmon.models.latent.quadrature import Terms
+from seqmon.models.latent.quadrature import DIGITS, Terms
 
 BLOCK_ROWS = 1024
 # Counts repeat, so a longer block has hardly more distinct pairs.
@@ -59,10 +59,10 @@ def _distinct(first: Ints, second: Ints, size: int) -> Pairs:
 class PairDensity:
     """The density of pairs whose levels have mean `beta`, this variance, and one correlation for each distance."""
 
-    def __init__(self, law: Law, beta: float, variance: float, correlations: Floats) -> None:
+    def __init__(self, law: Law, beta: float, variance: float, correlations: Floats, digits: float = DIGITS) -> None:
         self.law, self.beta, self.variance = law, beta, variance
         self.correlations = correlations.tolist()
-        self.expansion = Expansion(law, beta, variance, max(map(abs, self.correlations)))
+        self.expansion = Expansion(law, beta, variance, max(map(abs, self.correlations)), digits)
 
     def terms(self, block: Block, *, with_hessian: bool = False) -> list[Terms]:
         """The terms of the block's pairs, for each distance."""
@@ -89,6 +89,5 @@ class PairDensity:
             weights = np.bincount(of_pair, weights[rest]).astype(float)
         own = centred_terms(self.law, self.beta, self.variance, rho, np.array([distinct.real, distinct.imag]), weights)
         terms.log_density[rest], terms.gradient[:, rest] = own.log_density[of_pair], own.gradient[:, of_pair]
-        if terms.hessian is not None and own.hessian is not None:
-            terms.hessian += own.hessian
+        terms.hessian += own.hessian
         return terms

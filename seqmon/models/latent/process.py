@@ -38,7 +38,7 @@ def autocovariances(eta: Floats, lag: int) -> tuple[Floats, Floats]:
     system = np.eye(lag + 1)
     for index, coefficient in enumerate(eta):
         system[lags, distances[:, index]] -= coefficient
-    inverse = np.linalg.inv(system)
+    inverse = np.linalg.inv(system).astype(float)
     return inverse[:, 0], inverse @ inverse[:, 0][distances]
 
 

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.estimation.covariance import jacobian
 from seqmon.estimation.newton import minimise
 from seqmon.models.latent import process
 from seqmon.models.latent.laws import Law
 from seqmon.models.latent.pairs import Block, PairDensity, blocks
+from seqmon.models.latent.quadrature import DIGITS, ROUGH_DIGITS
 
 LARGEST_PARTIAL = 0.999
 LARGEST_VARIANCE = 625.0
@@ -28,6 +30,13 @@ def smallest_variance(law: Law, beta: float) -> float:
     return NEGLIGIBLE / law.information(beta)
 
 
+def largest_partial(order: int, held_sigma: float | None) -> float:
+    """With sigma held, the partial autocorrelations alone must keep the variance within its bound."""
+    if held_sigma is None:
+        return LARGEST_PARTIAL
+    return min(LARGEST_PARTIAL, math.sqrt(1 - (held_sigma**2 / LARGEST_VARIANCE) ** (1 / order)))
+
+
 def to_point(theta: Floats) -> Floats:
     partials = process.to_partials(theta[:-2])
     return np.array([*partials, theta[-2] ** 2 / process.innovation_share(partials), theta[-1]])
@@ -40,48 +49,67 @@ def to_theta(point: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
+class Precision:
+    digits: float
+    gain: float
+    """The search ends with a step that promises less than this, in log-likelihood over the whole history."""
+
+
+FINE = Precision(DIGITS, 1e-5)
+QUICK = Precision(ROUGH_DIGITS, 0.1)
+
+
+@dataclass(frozen=True)
 class _Problem:
     law: Law
     lag: int
     blocks: list[Block]
     pairs: int
     held_sigma: float | None
+    digits: float
+
+
+def _shape(partials: Floats, problem: _Problem) -> tuple[Floats, Floats]:
+    """Autocovariances from lag 0, per unit of the variance or of a held sigma^2, and their slopes by the partials."""
+    if problem.lag == 1 and problem.held_sigma is None:
+        return np.array([1.0, partials[0]]), np.array([[0.0], [1.0]])
+    eta, eta_slopes = process.from_partials(partials)
+    covariances, slopes = process.autocovariances(eta, problem.lag)
+    if problem.held_sigma is None:
+        covariances, slopes = covariances / covariances[0], slopes / covariances[0]
+        slopes -= covariances[:, None] * slopes[0]
+    return covariances, slopes @ eta_slopes
 
 
 def _objective(point: Floats, problem: _Problem, gradient: Floats, hessian: Floats) -> float:
-    partials, variance, beta = point[:-2], float(point[-2]), float(point[-1])
-    share = process.innovation_share(partials)
-    by_variance = np.zeros(len(point))
-    if problem.held_sigma is None:
-        by_variance[-2] = 1.0
-    else:
-        variance = problem.held_sigma**2 / share
-        by_variance[:-2] = 2 * variance * partials / (1 - partials**2)
-    if share < SMALLEST_SHARE or variance > LARGEST_VARIANCE:
+    partials, beta = point[:-2], float(point[-1])
+    if process.innovation_share(partials) < SMALLEST_SHARE:
         return math.inf
-    eta, eta_slopes = process.from_partials(partials)
-    covariances, slopes = process.autocovariances(eta, problem.lag)
-    correlations = covariances[1:] / covariances[0]
-    correlation_slopes = np.zeros((problem.lag, len(point)))
-    correlation_slopes[:, :-2] = (slopes[1:] - correlations[:, None] * slopes[0]) @ eta_slopes / covariances[0]
-
-    density = PairDensity(problem.law, beta, variance, correlations)
-    chain = np.zeros((3, len(point)))
-    chain[0, -1], chain[1] = 1.0, by_variance
-    loss, gradient[:], hessian[:] = 0.0, 0.0, 0.0
+    shape, slopes = _shape(partials, problem)
+    is_free = problem.held_sigma is None
+    size = float(point[-2]) if problem.held_sigma is None else problem.held_sigma**2
+    density = PairDensity(problem.law, beta, size * float(shape[0]), shape[1:] / shape[0], problem.digits)
+    # Derivatives by beta and the autocovariances from lag 0 come first; the chain rule follows.
+    total, first, second = 0.0, np.zeros(problem.lag + 2), np.zeros((problem.lag + 2, problem.lag + 2))
     for block in problem.blocks:
         for index, terms in enumerate(density.terms(block, with_hessian=True)):
-            weights = block.pairs[index].weights
-            total = terms.gradient @ weights
-            chain[2] = correlations[index] * by_variance + variance * correlation_slopes[index]
-            # Of the chain rule's second-order terms, only this one is needed for quick convergence.
-            cross = total[2] * by_variance[:, None] * correlation_slopes[index]
-            loss -= float(terms.log_density @ weights)
-            gradient -= total @ chain
-            hessian -= chain.T @ terms.hessian @ chain + cross + cross.T
-    gradient /= problem.pairs
-    hessian /= problem.pairs
-    return loss / problem.pairs if math.isfinite(loss + hessian.sum()) else math.inf
+            weights, entries = block.pairs[index].weights, np.array([0, 1, index + 2])
+            total += float(terms.log_density @ weights)
+            first[entries] += terms.gradient @ weights
+            second[entries[:, None], entries] += terms.hessian
+    chain = np.zeros((problem.lag + 2, len(point)))
+    chain[0, -1], chain[1:, -2], chain[1:, :-2] = 1.0, is_free * shape, size * slopes
+    gradient[:], hessian[:] = first @ chain, chain.T @ second @ chain
+    cross = is_free * first[1:] @ slopes
+    hessian[:-2, -2] += cross
+    hessian[-2, :-2] += cross
+    if problem.lag > 1 or not is_free:
+        hessian[:-2, :-2] += size * jacobian(lambda near: first[1:] @ _shape(near, problem)[1], partials)
+    if not is_free:
+        hessian[-2, -2] = -problem.pairs
+    gradient /= -problem.pairs
+    hessian /= -problem.pairs
+    return -total / problem.pairs if math.isfinite(total + hessian.sum()) else math.inf
 
 
 @dataclass(frozen=True)
@@ -95,15 +123,24 @@ class Search:
     """`held_sigma`, if given, is not estimated."""
 
     def __init__(
-        self, law: Law, series: Floats, order: int, lag: int, largest_variance: float, held_sigma: float | None
+        self,
+        law: Law,
+        series: Floats,
+        order: int,
+        lag: int,
+        largest_variance: float,
+        held_sigma: float | None,
+        precision: Precision,
     ) -> None:
         self.series = series
         pairs = list(blocks(law, series, range(1, lag + 1)))
-        self.problem = _Problem(law, lag, pairs, lag * (len(series) - lag), held_sigma)
+        self.problem = _Problem(law, lag, pairs, lag * (len(series) - lag), held_sigma, precision.digits)
+        self.tolerance = precision.gain / min(len(series), 10_000)
         # Information depends on the level only for counts, whose level is the log of their mean.
         smallest = smallest_variance(law, math.log(max(float(series.mean()), 1e-9)))
-        self.lower = np.array([-LARGEST_PARTIAL] * order + [smallest, -LARGEST_BETA])
-        self.upper = np.array([LARGEST_PARTIAL] * order + [largest_variance, LARGEST_BETA])
+        edge = largest_partial(order, held_sigma)
+        self.lower = np.array([-edge] * order + [smallest, -LARGEST_BETA])
+        self.upper = np.array([edge] * order + [largest_variance, LARGEST_BETA])
 
     def first_guess(self) -> Floats:
         """From the moments of noisy readings of the levels."""
@@ -116,9 +153,9 @@ class Search:
         point[-2:] = min(variance, self.upper[-2] / 4), levels.mean()
         return point
 
-    def run(self, start: Floats, tolerance: float) -> Optimum:
+    def run(self, start: Floats) -> Optimum:
         point = np.clip(start, self.lower, self.upper)
-        loss, converged = minimise(_objective, self.problem, point, self.lower, self.upper, tolerance)
+        loss, converged = minimise(_objective, self.problem, point, self.lower, self.upper, self.tolerance)
         if self.problem.held_sigma is not None:
             point[-2] = self.problem.held_sigma**2 / process.innovation_share(point[:-2])
         return Optimum(point, loss, converged)
