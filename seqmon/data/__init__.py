@@ -1,7 +1,16 @@
-"""From bytes to a timed numeric series."""
+"""From bytes to a timed numeric series.
+
+formats, following, pipes     where the bytes come from, and what they are
+delimited, columnar           text, and Parquet or Arrow, to `Records`: rows as the input has them
+dialect, *_choice             the decisions that make a `Layout`
+sequence, resuming            records to `Rows`: complete, in order, and none twice
+source, panel                 the whole, for one series and for many
+"""
 
 from seqmon.data.layout import Layout
+from seqmon.data.panel import Panel, open_panel
 from seqmon.data.rows import Rows
 from seqmon.data.source import Series, Source, open_source, read_series
+from seqmon.data.summary import summarise
 
-__all__ = ["Layout", "Rows", "Series", "Source", "open_source", "read_series"]
+__all__ = ["Layout", "Panel", "Rows", "Series", "Source", "open_panel", "open_source", "read_series", "summarise"]

@@ -12,3 +12,6 @@ SORTED_ROWS = 1_000_000
 SORTED_VALUES = 4_000_000
 """A file within both of these is sorted whole; a larger one must be in order."""
 MAX_FOOTER_LINES = 1_000
+MAX_PREAMBLE_LINES = 1_000
+MAX_LINES_IN_ROW = 20
+"""How many lines a row with quoted line breaks may span."""

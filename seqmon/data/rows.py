@@ -30,6 +30,10 @@ class Rows:
         overlap = max(0, min(self.overlap, stop) - start)
         return Rows(self.values[part], times, self.lines[part], overlap, self.provisional)
 
+    def take(self, chosen: np.ndarray) -> "Rows":
+        """The rows at these indices, or where this mask is true."""
+        return Rows(self.values[chosen], None if self.times is None else self.times[chosen], self.lines[chosen])
+
     @staticmethod
     def empty(width: int = 1) -> "Rows":
         return Rows(np.empty((0, width)), None, np.empty(0, np.int64))

@@ -1,61 +1,53 @@
-"""Opening an input as one series."""
+"""An input read as one series."""
 
-import csv
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-import datetime as dt
 
-import numpy as np
-
-from seqmon.clock import Clock, ticks, time_bound
+from seqmon.data import limits
 from seqmon.data.layout import Layout
+from seqmon.data.reading import Reading, input_name
+from seqmon.data.records import Records, Request, Signal
 from seqmon.data.rows import Rows
-from seqmon.errors import DataError, FileError, Warn
+from seqmon.data.sequence import Sequencer
+from seqmon.errors import DataError, Warn
 from seqmon.options import InputOptions
 
 
-class Source:
-    def __init__(self, path: str, options: InputOptions, layout: Layout | None) -> None:
-        self.is_stream, self.skipped, self._options, self._remembered = path == "-", 0, options, layout
-        try:
-            self._file = sys.stdin if self.is_stream else open(path, encoding="utf-8-sig")
-        except OSError as error:
-            raise FileError(f"cannot read {path}: {error.strerror}; check the path") from None
+class Source(Reading):
+    """A context manager. `is_stream` says that the input is a pipe, whose rows cannot be sorted or read again."""
 
-    def __enter__(self) -> "Source":
-        return self
+    def __init__(self, path: str, request: Request, follow: bool = False, prompt: bool = True) -> None:
+        super().__init__(path, request, follow, prompt)
+        self._sequencer = Sequencer(self._rules)
 
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def _each(self) -> Iterator[Rows]:
-        options, old = self._options, self._remembered
-        start = time_bound(options.start or "0001", "--start", last=False)
-        end = time_bound(options.end or "9000", "--end", last=True)
-        at: list[int] = []
-        for line, cells in enumerate(csv.reader(self._file), 1):
-            if not at:
-                bare = cells[-1].lstrip("-")[:1].isdigit()
-                names = [*["date"] * (len(cells) - 1), "value"] if bare else cells
-                wanted = [*options.column, *options.regressors] or (list(old.columns) if old and not bare else [])
-                wanted = wanted or [next((n for n in ("Adj Close", "Close") if n in names), names[-1])]
-                if set(wanted) - set(names):
-                    raise DataError(f"no column {wanted}; choose among {names} with --column")
-                at, timed = [names.index(n) for n in wanted], names[0].lower() == "date"
-                self.layout = Layout(tuple(wanted), len(wanted) - len(options.regressors))
-                if timed:
-                    self.layout = Layout(self.layout.columns, self.layout.watched, Clock("date"), (names[0],), "ymd")
-                if not bare:
-                    continue
-            time = ticks(dt.datetime.fromisoformat(cells[0])) if timed else 0
-            if not timed or start <= time <= end:
-                yield Rows(
-                    np.array([[float(cells[i]) for i in at]]), np.array([time]) if timed else None, np.array([line])
-                )
+    @property
+    def skipped(self) -> int:
+        """Rows left out so far for a missing value."""
+        return self._sequencer.skipped
 
     def blocks(self) -> Iterator[Rows]:
-        yield from self._each() if self.is_stream else [Rows.concatenate(list(self._each()))]
+        """The rows, oldest first, and an empty block about twice a second while there is nothing to read."""
+        sequencer, width = self._sequencer, 1
+        for event in self._events():
+            if isinstance(event, Records):
+                self.layout, width = event.layout, len(event.layout.columns)
+                before = sequencer.held
+                yield from sequencer.take(event)
+                if self._outgrows_sorting(sequencer.held - before, width):
+                    yield from sequencer.release(too_large=True)
+            elif self._endless:
+                yield from sequencer.release()
+                if event is Signal.REPLACED:
+                    sequencer.restart()
+                    self._held_rows = 0
+                else:
+                    yield Rows.empty(width)
+            if self._endless and not sequencer.is_holding:
+                self._rules.tallies.report(final=False)
+                if sequencer.past_end:
+                    break
+        yield from sequencer.release()
+        self._finish(sequencer.seen, sequencer.skipped, sequencer.delivered)
 
 
 def open_source(
@@ -68,7 +60,8 @@ def open_source(
     warn: Warn,
     note: Warn,
 ) -> Source:
-    return Source(path, options, layout)
+    """`layout` is how a monitor's history was read; without one, `columns` are the names to prefer."""
+    return Source(path, Request(input_name(path), options, warn, note, layout, tuple(columns)), follow)
 
 
 @dataclass(frozen=True)
@@ -78,6 +71,23 @@ class Series:
     skipped: int
 
 
+class _WholeSource(Source):
+    """Its rows are all kept anyway, so they are sorted at any size that may be kept."""
+
+    def _outgrows_sorting(self, added_rows: int, width: int) -> bool:
+        self._held_rows += added_rows
+        if self._held_rows > (most := min(limits.MAX_LOADED_ROWS, limits.MAX_LOADED_VALUES // width)):
+            raise DataError(
+                f"{self._request.where} has over {most:,} rows, too many to hold at once; "
+                "choose a part with --start and --end"
+            )
+        return False
+
+
 def read_series(path: str, options: InputOptions, *, layout: Layout | None = None, warn: Warn, note: Warn) -> Series:
-    with open_source(path, options, layout=layout, warn=warn, note=note) as source:
-        return Series(Rows.concatenate(list(source.blocks())), source.layout, source.skipped)
+    """All of an input, which may be a pipe, in memory."""
+    with _WholeSource(path, Request(input_name(path), options, warn, note, layout), prompt=False) as source:
+        rows = Rows.concatenate(list(source.blocks()))
+    if not len(rows):
+        raise DataError(f"{input_name(path)} has no rows between --start and --end; widen them")
+    return Series(rows, source.layout, source.skipped)

@@ -1,0 +1,105 @@
+"""The fast way to read delimited text: pyarrow converts a block whose cells are all in standard form."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from seqmon.arrays import Ints
+from seqmon.data import arrow_arrays
+from seqmon.data.calendar_text import ORDERS, Moments
+from seqmon.data.dialect import split_cells
+from seqmon.data.layout import Layout, TextForm
+from seqmon.data.numbers import COMMON_MISSING
+from seqmon.data.records import NO_TIME, Records
+from seqmon.data.times import NUMERIC_FORMATS, from_cells, from_numbers, joined, on_clock
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
+_THREAD_BYTES = 1 << 19
+
+
+def _time_type(cell: str, layout: Layout) -> Any:
+    """The type that the block's first time suggests for all."""
+    if len(layout.time_columns) == 1 and layout.date_format in NUMERIC_FORMATS:
+        return pa.int64() if cell.strip().isdigit() else pa.float64()
+    if len(layout.time_columns) == 1 and layout.date_format in ORDERS and (found := _ISO.fullmatch(cell)):
+        unit = "ns" if len(found["fraction"] or "") > 7 else "us"
+        if not found["zone"]:
+            return pa.timestamp(unit)
+        if found["zone"] == "Z" or (layout.clock and layout.clock.kind == "utc"):
+            return pa.timestamp(unit, "UTC")
+    return pa.string()
+
+
+def _moments(columns: list[Any], date_format: str) -> Moments | None:
+    first = columns[0]
+    if first.type == pa.string():
+        return from_cells(joined([column.to_pylist() for column in columns]), date_format)
+    if first.null_count:
+        return None
+    numbers = arrow_arrays.fill(np.empty(len(first), float if first.type == pa.float64() else np.int64), first, 0)
+    if pa.types.is_timestamp(first.type):
+        return Moments(numbers // 1000 if first.type.unit == "ns" else numbers)
+    return from_numbers(numbers, date_format)
+
+
+def _table(text: bytes, layout: Layout, form: TextForm) -> Any:
+    """The columns of `layout.names`, or None."""
+    first = split_cells(text[: text.find(b"\n")].decode(errors="replace").rstrip("\r"), form.sep)
+    if form.sep == " " or len(first) <= max(form.positions):
+        return None
+    width, timed = len(layout.columns), len(layout.time_columns)
+    types = [pa.float64()] * width
+    if timed:
+        types += [_time_type(first[form.positions[width]], layout)] * timed
+    if layout.by is not None:
+        types.append(pa.dictionary(pa.int32(), pa.string()))
+    wanted = dict(zip(map(str, form.positions), types, strict=True))
+    wanted |= {str(at): pa.null() for at in range(form.fields, len(first))}
+    try:
+        return arrow_csv.read_csv(
+            pa.py_buffer(text),
+            arrow_csv.ReadOptions(
+                use_threads=len(text) > 2 * _THREAD_BYTES,
+                block_size=_THREAD_BYTES,
+                column_names=[str(at) for at in range(len(first))],
+            ),
+            arrow_csv.ParseOptions(delimiter=form.sep, ignore_empty_lines=False),
+            # While the decimal mark is undecided, any mark at all must fail the block.
+            arrow_csv.ConvertOptions(
+                column_types=wanted,
+                include_columns=list(wanted),
+                null_values=COMMON_MISSING,
+                decimal_point=form.decimal or "\x01",
+            ),
+        )
+    except pa.ArrowException:
+        return None
+
+
+def _has_blank_row(text: bytes, sep: str) -> bool:
+    return b"\r\r" in text or re.search(rb"\n[ \r%b]*\n" % re.escape(sep.encode()), b"\n" + text) is not None
+
+
+def read_typed(text: bytes, first_line: int, layout: Layout, form: TextForm) -> Records | None:
+    """A record for each line, or None if any line needs a closer look."""
+    table = _table(text, layout, form)
+    if table is None or (b'"' in text and table.num_rows != text.count(b"\n")):
+        return None
+    width, columns = len(layout.columns), table.columns
+    values = np.empty((table.num_rows, width))
+    for at in range(width):
+        arrow_arrays.fill(values[:, at], columns[at], np.nan)
+    if not np.isfinite(values).all() and (
+        np.isinf(values).any() or (not layout.clock and _has_blank_row(text, form.sep))
+    ):
+        return None
+    times: Ints | None = None
+    if layout.clock and layout.date_format:
+        moments = _moments(columns[width : width + len(layout.time_columns)], layout.date_format)
+        if moments is None or (times := on_clock(moments, layout.clock)).min() == NO_TIME:
+            return None
+    series, names = (None, ()) if layout.by is None else arrow_arrays.series_codes(columns[len(layout.names) - 1])
+    return Records(layout, values, times, np.arange(first_line, first_line + len(values)), {}, series, names)
