@@ -130,7 +130,7 @@ class LatentModel(Model):
         if np.abs(point[:-2]).max() >= LARGEST_PARTIAL - 1e-9:
             return [
                 "the hidden process comes out as hardly stationary, which close pairs alone often suggest wrongly; "
-                f"try --lag {min(self.lag + 9, 30)} or a longer history, and check the history for a trend or a change"
+                "try a --lag a few rows larger or a longer history, and check the history for a trend or a change"
             ]
         return []
 
