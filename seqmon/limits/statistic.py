@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from seqmon.errors import UsageError
-from seqmon.limits import exact
+from seqmon.limits import exact, page
 from seqmon.limits.law import REACH, Law, log_hazard_of_log_tail, quantile, tail_of_log_hazard
 from seqmon.options import MonitorOptions, build
 from seqmon.options.declare import PROBABILITY, SWITCH, flag_name, parse, whole
@@ -118,10 +118,12 @@ def _monitoring_limit(dim: int, options: MonitorOptions) -> _Limit:
     scale = end ** (0.5 - options.gamma) * (math.hypot(*options.weights) or 1.0)
     if not 0 < scale < 1e300:
         raise UsageError("--weights are too large or too small to compute with; rescale them towards 1")
-    _check_dim(law_dim, exact.MAX_DIM, "the law of the l2 norm", "use --norm max")
     if options.detector == "page":
-        raise UsageError("the page detector has no limit law; use --detector cusum")
-    law = _cusum_law(law_dim, options.gamma)
+        _check_dim(law_dim, page.MAX_DIM, "the page detector's law under the l2 norm", "use --norm max")
+        law = page.page_law(law_dim, options.gamma, end, _cusum_law)
+    else:
+        _check_dim(law_dim, exact.MAX_DIM, "the law of the l2 norm", "use --norm max")
+        law = _cusum_law(law_dim, options.gamma)
     return _Limit(law, law_dim, copies=dim if options.norm == "max" else 1, scale=scale)
 
 
