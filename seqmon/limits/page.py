@@ -35,28 +35,27 @@ def page_law(dim: int, gamma: float, end: float, cusum_law: Callable[[int, float
         early = _excesses(dim, tabulated_gamma, 0.0)
         excesses = [share * late + (1 - share) * each for late, each in zip(excesses, early, strict=True)]
         far_excess = share * far_excess + (1 - share) * 2 * math.log(2)
-    cusum_squares = [0.0, *_cusum_squares(cusum_law, dim, tabulated_gamma)]
-    page_squares = [square + dim * each for square, each in zip(cusum_squares, [0.0, *excesses], strict=True)]
+    cusum_points = _cusum_quantiles(cusum_law, dim, tabulated_gamma)
+    page_points = [math.sqrt(point**2 + dim * each) for point, each in zip(cusum_points, excesses, strict=True)]
     cusum = cusum_law(dim, gamma)
 
     def law(x: float) -> float:
-        square = x * x
-        if square >= page_squares[-1]:
-            excess = far_excess + (excesses[-1] - far_excess) * page_squares[-1] / square
-            return cusum(math.sqrt(square - dim * excess))
-        above = bisect(page_squares, square)
-        along = (square - page_squares[above - 1]) / (page_squares[above] - page_squares[above - 1])
-        return cusum(math.sqrt((1 - along) * cusum_squares[above - 1] + along * cusum_squares[above]))
+        if x <= page_points[0]:
+            return cusum(x * cusum_points[0] / page_points[0])
+        if x >= page_points[-1]:
+            excess = far_excess + (excesses[-1] - far_excess) * (page_points[-1] / x) ** 2
+            return cusum(math.sqrt(x * x - dim * excess))
+        return cusum(sum(weight * cusum_points[i] for i, weight in _cubic_weights(page_points, x)))
 
     return law
 
 
 @cache
-def _cusum_squares(cusum_law: Callable[[int, float], Law], dim: int, gamma: float) -> tuple[float, ...]:
+def _cusum_quantiles(cusum_law: Callable[[int, float], Law], dim: int, gamma: float) -> tuple[float, ...]:
     law, points = cusum_law(dim, gamma), [math.sqrt(dim)]
     for level in _table()["levels"]:
         points.append(quantile(law, log_hazard_of_log_tail(math.log(level)), points[-1]))
-    return tuple(point**2 for point in points[1:])
+    return tuple(points[1:])
 
 
 def _excesses(dim: int, gamma: float, end: float) -> list[float]:

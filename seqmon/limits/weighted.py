@@ -27,12 +27,14 @@ _CERTAIN_HAZARD = 40.0
 def weighted_law(dim: int, gamma: float) -> Law:
     shrink = 0.5 - gamma
     log_radii, log_hazards = np.array(list(_descend(dim, shrink)))[::-1].T.copy()
-    top = math.exp(log_radii[-1])
+    bottom, top = math.exp(log_radii[0]), math.exp(log_radii[-1])
 
     def law(x: float) -> float:
+        if x < bottom:
+            return math.inf
         if x >= top:
             return _far_log_hazard(dim, shrink, x)
-        return float(np.interp(math.log(x), log_radii, log_hazards, left=math.inf))
+        return float(np.interp(math.log(x), log_radii, log_hazards))
 
     return law
 
