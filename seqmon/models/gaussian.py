@@ -20,8 +20,9 @@ from seqmon.models.units import Units, median, robust_size
 ROUNDING = 1e-10
 # A residual of this many sigmas may begin a run of outliers.
 FAR = 3.0
-# A monitored regressor counts for at most this many of its robust standard deviations.
-LEVERAGE = 4.0
+# A monitored regressor counts for at most this many of its robust standard deviations. That costs about 1% of
+# efficiency, and makes the boundary depend less on how much of a persistent regressor's range the history saw.
+LEVERAGE = 2.0
 
 
 class GaussianModel(DivergenceModel):
