@@ -9,7 +9,7 @@ from seqmon.errors import UsageError
 from seqmon.kernels import fastest, kernel
 from seqmon.models.base import Innovations, Sampler
 from seqmon.models.gaussian import LinearModel
-from seqmon.models.units import Units
+from seqmon.models.units import Units, median
 from seqmon.options import ModelOptions
 
 NEAR_UNIT_ROOT = 0.95
@@ -122,7 +122,7 @@ class Autoregression(LinearModel):
         return series[self.warmup :, None]
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        shocks, level = self.own_shocks(theta, history), history[:, 0].mean()
+        shocks, level = self.own_shocks(theta, history), median(history[:, 0])
 
         def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
             # Near a unit root the constant says little about the level, so the history's own is kept.

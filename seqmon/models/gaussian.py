@@ -23,6 +23,8 @@ FAR = 3.0
 # A monitored regressor counts for at most this many of its robust standard deviations. That costs about 1% of
 # efficiency, and makes the boundary depend less on how much of a persistent regressor's range the history saw.
 LEVERAGE = 2.0
+# Simulated shocks stop at this many sigmas: one the size of a missing-value code would swamp an autoregression.
+LARGEST_SHOCK = 100.0
 
 
 class GaussianModel(DivergenceModel):
@@ -84,7 +86,7 @@ class GaussianModel(DivergenceModel):
             raise UsageError(f"sigma must be above 0, not {theta[-1]:g}")
 
     def own_shocks(self, theta: Floats, history: Floats) -> Innovations:
-        return shocks_like(self.history_residuals(theta, history))
+        return shocks_like(np.clip(self.history_residuals(theta, history), -LARGEST_SHOCK, LARGEST_SHOCK))
 
     def regression_sampler(self, theta: Floats, history: Floats, mean: Callable[[Floats, Floats], Floats]) -> Sampler:
         """Resamples the regressors, in blocks if they persist, and answers them with `mean(theta, data)` and noise."""

@@ -1,6 +1,8 @@
 """What every model in the registry promises, whatever its family."""
 
 import math
+import subprocess
+import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -243,3 +245,18 @@ def test_the_sampler_makes_series_that_fit_like_the_history(case):
     gaps = model.in_units(model.estimate(series, theta).theta, case.fit.units) - case.fit.user_theta
     for name, gap in zip(model.param_names, gaps, strict=True):
         assert name in model.unidentified(theta) or abs(gap) < 2 * case.errors[name], name
+
+
+def test_a_saved_monitor_scores_a_few_rows_without_the_heavy_libraries(tmp_path):
+    for case in PLAIN:
+        case.monitor(case.data[:HISTORY]).save(tmp_path / f"{case.name}.json")
+    script = """
+import pathlib, sys, numpy, seqmon
+for path in pathlib.Path(sys.argv[1]).iterdir():
+    monitor = seqmon.load(path)
+    rows = numpy.ones((20, len(monitor.fit.model.columns)))
+    monitor.run(rows[:, 0], rows[:, 1:]) if path.stem == "regression" else monitor.run(rows)
+    assert monitor.k > 0 and not {"numba", "scipy", "pandas"} & sys.modules.keys(), path.stem
+"""
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
+import seqmon
 from seqmon.errors import DataError, FitError, UsageError
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.psi import series_psi
@@ -182,3 +183,12 @@ def test_the_sampler_keeps_heavy_tails_and_persistent_regressors():
     data = regression.sampler(theta, np.column_stack([1 + 2 * x + rng.laplace(size=2000), x]))(theta, 50_000, rng)
     assert stats.kstest(data[:, 0] - 1 - 2 * data[:, 1], "laplace").statistic < 0.03
     assert np.corrcoef(data[1:, 1], data[:-1, 1])[0, 1] > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
+def test_a_missing_value_code_in_the_history_does_not_stop_an_autoregression():
+    data = ar_data([0, 0.5, 1], rows=200)
+    data[50] = 9.96921e36
+    monitor = seqmon.fit(data, model="ar", replicates=100)
+    assert monitor.params["phi1"] == pytest.approx(0.5, abs=0.15)
+    assert monitor.calibration.failed == 0
