@@ -32,6 +32,19 @@ def texts(column: Any) -> list[str]:
     return [cell or "" for cell in cells] if column.null_count else cells
 
 
+def characters(column: Any) -> np.ndarray | None:
+    """A string column without nulls as a row of bytes for each cell; None unless they are equally long."""
+    parts: list[np.ndarray] = []
+    for chunk in _chunks(column):
+        _, offsets, data = chunk.buffers()
+        starts = np.frombuffer(offsets, np.int32, chunk.offset + len(chunk) + 1)[chunk.offset :]
+        lengths = np.diff(starts)
+        if lengths.min() != lengths.max() or not lengths[0] or (parts and lengths[0] != parts[0].shape[1]):
+            return None
+        parts.append(np.frombuffer(data, np.uint8)[starts[0] : starts[-1]].reshape(len(chunk), -1))
+    return np.concatenate(parts)
+
+
 def numbered(names: Iterable[str], numbers: dict[str, int]) -> Ints:
     """Each name's number in `numbers`, to which new names are added."""
     return np.array([numbers.setdefault(name.strip(), len(numbers)) for name in names], np.int64)

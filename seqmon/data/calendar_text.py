@@ -20,7 +20,7 @@ from seqmon.data.records import NO_TIME
 ISO, DAY_FIRST, MONTH_FIRST, YEAR_FIRST = ORDERS = ("iso", "day-first", "month-first", "year-first")
 """How 01/02/03 is read. A four-digit year in front, or a month's name, is understood under all."""
 
-_LONGEST = 64
+LONGEST_TIME = 64
 _MINUTE = 60 * SECOND
 _ZEROS = str.maketrans("123456789", "000000000")
 
@@ -43,6 +43,7 @@ _MONTH_NAMES = (
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7, "bst": 1}
 _ZONE_HOURS |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
 
+# These are compiled on first use, which ISO dates in a remembered layout never come to.
 _WORD = r"[^\W\d_]{3,10}"
 _GAP = r"(?:(?:st|nd|rd|th)?(?:[-/.年月년월]\ ?|\.?,?\ +(?:de\ )?|\.-)|(?<=0)(?=[a-z]{3}0)|(?<=[a-z]{3})(?=0))"
 _TIME = r"""
@@ -52,16 +53,13 @@ _TIME = r"""
     \ * (?: (?P<half>[ap]) \.?\ ?m\.? )?
 """
 _ZONE = r"\ *(?P<zone>[a-z]{1,4})?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
-_MOMENT = re.compile(
-    rf"""\s*'? (?: (?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\ + )?
+_MOMENT = rf"""(?xi)\s*'? (?: (?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\ + )?
     (?: (?P<year>0000)
         (?: (?P<month>00)(?P<day>00) | [-\ ]?q(?P<quarter>0) | -?m(?P<numbered>00?) | -?w(?P<week>00) )
       | q(?P<leading_quarter>0)[-\ ](?P<trailing_year>0000)
       | (?P<a>0000|00?|{_WORD}) {_GAP} (?P<b>0000|00?|{_WORD}) (?: {_GAP} (?P<c>0000|00?) )? [.日月일]? )
-    (?: (?:t|_|,?\ +) {_TIME} {_ZONE} | z )? \s*""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_TIME_OF_DAY = re.compile(rf"\s*(?=00?:00){_TIME}{_ZONE}\s*", re.VERBOSE | re.IGNORECASE)
+    (?: (?:t|_|,?\ +) {_TIME} {_ZONE} | z )? \s*"""
+_TIME_OF_DAY = rf"(?xi)\s*(?=00?:00){_TIME}{_ZONE}\s*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ def _roles(parts: list[str], order: str) -> tuple[str, ...] | None:
 
 @lru_cache(maxsize=4096)
 def _plan(shape: str, order: str) -> _Plan | None:
-    if not (found := _MOMENT.fullmatch(shape)):
+    if not (found := re.fullmatch(_MOMENT, shape)):
         return None
     groups = {name: name for name, text in found.groupdict().items() if text and text[0] == "0"}
     month = None
@@ -133,11 +131,11 @@ def _plan(shape: str, order: str) -> _Plan | None:
 
 
 def looks_like_date(cell: str) -> bool:
-    return len(cell) <= _LONGEST and _plan(cell.translate(_ZEROS), DAY_FIRST) is not None
+    return len(cell) <= LONGEST_TIME and _plan(cell.translate(_ZEROS), DAY_FIRST) is not None
 
 
 def looks_like_time_of_day(cell: str) -> bool:
-    return len(cell) <= _LONGEST and _TIME_OF_DAY.fullmatch(cell.translate(_ZEROS)) is not None
+    return len(cell) <= LONGEST_TIME and re.fullmatch(_TIME_OF_DAY, cell.translate(_ZEROS)) is not None
 
 
 def days_since_epoch(year: Ints, month: Ints | int, day: Ints | int) -> tuple[Ints, np.ndarray]:
@@ -192,10 +190,15 @@ def _read(characters: np.ndarray, plan: _Plan) -> tuple[Ints, Ints | int]:
 
 
 def parse_calendar(cells: Sequence[str], order: str) -> Moments:
-    encoded = np.array([cell.encode(errors="replace") if len(cell) <= _LONGEST else b"" for cell in cells], "S")
-    characters = encoded.view(np.uint8).reshape(len(cells), encoded.itemsize)
-    shapes = np.where(characters - np.uint8(48) < 10, np.uint8(48), characters).view(encoded.dtype)[:, 0]
-    wall, offset, zoned = np.full(len(cells), NO_TIME), np.zeros(len(cells), np.int64), False
+    encoded = np.array([cell.encode(errors="replace") if len(cell) <= LONGEST_TIME else b"" for cell in cells], "S")
+    return parse_characters(encoded.view(np.uint8).reshape(len(cells), encoded.itemsize), order)
+
+
+def parse_characters(characters: np.ndarray, order: str) -> Moments:
+    """A row of UTF-8 bytes for each cell, padded with zeros."""
+    count, length = characters.shape
+    shapes = np.where(characters - np.uint8(48) < 10, np.uint8(48), characters).view(f"S{length}")[:, 0]
+    wall, offset, zoned = np.full(count, NO_TIME), np.zeros(count, np.int64), False
     uniform = bool((shapes == shapes[:1]).all())
     for shape in shapes[:1] if uniform else set(shapes.tolist()):
         if plan := _plan(shape.decode(), order):

@@ -65,8 +65,6 @@ def _values(
     """Fill in the watched columns and the regressors that the options left open."""
     remembered = request.remembered
     if request.each_column:
-        if remembered and remembered.watched > 1 and not sample.has_header and not watched:
-            watched = _remembered(sample, remembered.columns[: remembered.watched], taken)
         return watched or _candidates(sample, taken, with_empty=True) or [_automatic(sample, taken)], regressors
     if len(sample.names) == 1 and not taken and (remembered is None or len(remembered.columns) == 1):
         return [0], []
@@ -75,9 +73,8 @@ def _values(
         return found[: remembered.watched], found[remembered.watched :]
     if remembered:
         names, split = remembered.columns, remembered.watched
-        return watched or _remembered(sample, names[:split], taken), regressors or _remembered(
-            sample, names[split:], taken
-        )
+        watched = watched or _remembered(sample, names[:split], taken)
+        return watched, regressors or _remembered(sample, names[split:], taken)
     if not watched and request.preferred:
         unnamed = not sample.has_header and len(_candidates(sample, taken)) == len(request.preferred)
         if unnamed or all(sample.find(name) is not None for name in request.preferred):

@@ -103,7 +103,8 @@ class _BatchReader:
         layout, width = self.layout, len(self.layout.columns)
         rows = np.arange(self.next_row, self.next_row + len(columns[0]))
         self.next_row += len(rows)
-        values, faults = np.empty((len(rows), width)), {}
+        values = np.empty((len(rows), width))
+        faults: dict[tuple[int, int], str] = {}
         for at, column in enumerate(map(_plain, columns[:width])):
             values[:, at] = _floats(column) if _is_numeric(column.type) else to_numbers(_texts(column), self._decimal)
             if len(bad := np.flatnonzero(np.isinf(values[:, at]))):
@@ -113,7 +114,7 @@ class _BatchReader:
         times = _times(time_columns, layout)
         if times is not None and times.min() == NO_TIME:
             written = joined([_texts(column) for column in time_columns])
-            for row in np.flatnonzero(times == NO_TIME):
+            for row in np.flatnonzero(times == NO_TIME).tolist():
                 if not is_missing(written[row]):
                     values[row] = np.inf
                     problem = bad_time(written[row], layout.time_columns[0])

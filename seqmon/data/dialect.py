@@ -1,6 +1,5 @@
 """Finding the table in a piece of text: its separator, its header and its first row."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -23,13 +22,12 @@ from seqmon.data.sample import (
     is_time_name,
     spread,
 )
-from seqmon.errors import DataError, UsageError
+from seqmon.data.splitting import given_separator, is_comment, split_cells
+from seqmon.errors import DataError
 
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
-_LINE_END = re.compile(r"\r*\n|\r")
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _KNOWN_NAMES = frozenset((*PRICE_NAMES, *TIME_NAMES, "open", "high", "low", "volume", "value")) - {"data", "period"}
+_FEWEST_IN_A_TABLE = 3
 _VALUES = (Kind.NUMBER, Kind.DATE, Kind.TIME_OF_DAY)
 
 
@@ -40,36 +38,6 @@ class Table:
     first_row: int
     """How many lines come before the data."""
     quoted: bool
-
-
-def split_lines(text: bytes) -> list[str]:
-    """`text` ends with a line end."""
-    decoded = text.decode(errors="replace")
-    return (_LINE_END.split(decoded) if "\r" in decoded else decoded.split("\n"))[:-1]
-
-
-def split_cells(line: str, sep: str) -> list[str]:
-    if sep == " ":
-        return [quoted or plain for quoted, plain in _SPACED_CELL.findall(line)]
-    if '"' in line:
-        try:
-            return next(csv.reader([line], delimiter=sep, skipinitialspace=True))
-        except csv.Error:
-            pass
-    return line.split(sep)
-
-
-def is_comment(line: str) -> bool:
-    """Not just any line with #, since spreadsheets write #N/A and #DIV/0! for values."""
-    return line.startswith(("# ", "##", "//")) or line == "#"
-
-
-def given_separator(request: Request) -> str | None:
-    given = request.options.sep
-    sep = given and _SEPARATOR_NAMES.get(given.lower(), given)
-    if sep and not is_separator(sep):
-        raise UsageError(f"--sep must be one punctuation mark, tab or space, not {given!r:.60}")
-    return sep
 
 
 def _is_one_column_with_commas(lines: Sequence[str], request: Request) -> bool:
@@ -116,6 +84,10 @@ def _known(row: Sequence[str]) -> int:
     return len(_KNOWN_NAMES.intersection(map(folded, row[:100])))
 
 
+def _starts_with_values(row: Sequence[str]) -> bool:
+    return len(row) > 1 and all(cell_kind(cell) in _VALUES for cell in row[:2])
+
+
 def _is_data(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
     """Whether a row is like the body of the table, whose columns are of these kinds."""
     if not _filled(row) or (len(row) == 1 and len(kinds) > 1):
@@ -127,6 +99,8 @@ def _is_data(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
         mistyped = row[0].strip()[:1].isdigit() and (Kind.NUMBER, Kind.NUMBER) in pairs
         return Kind.DATE in dated or mistyped
     numeric = [found for kind, found in pairs if kind is Kind.NUMBER]
+    if Kind.DATE in numeric:
+        return False
     if Kind.TEXT not in numeric:
         numbered_by_pandas = len(row) > 1 and list(row) == ["", *map(str, range(len(row) - 1))]
         return not numbered_by_pandas and (Kind.NUMBER in numeric or not _known(row))
@@ -205,6 +179,9 @@ def find_table(lines: Sequence[str], request: Request) -> Table | None:
     first = next((at for at in top if not is_comment(lines[at]) and _is_data(row(at), kinds)), None)
     if first is None:
         return None
+    if sum(map(_starts_with_values, map(row, range(first)))) >= _FEWEST_IN_A_TABLE:
+        # The commonest rows belong to a second table, and the first must not be lost as a title.
+        return find_table(lines[:first], request)
     if not any(_known(row(at)) for at in range(first)):
         # Notes such as "Created,2020-01-31" above a header can pass for data.
         later = (at for at in top[first : first + LEADING_ROWS] if _known(row(at)) > 1 and not _is_data(row(at), kinds))

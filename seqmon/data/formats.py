@@ -169,7 +169,7 @@ def read_folder(folder: str, request: Request) -> Iterator[Records]:
     reader = PartReader(request)
     for path in parts:
         with failures_reported(str(path)), open(path, "rb") as file:
-            if path == parts[-1] and len(parts) > 1 and not has_footer(file):
+            if len(parts) > 1 and not has_footer(file) and path in (parts[-1], max(parts, key=os.path.getmtime)):
                 request.warn(f"skipped {path}, which has no footer and looks half-written")
             else:
                 yield from reader.read(file, path)

@@ -17,7 +17,6 @@ class TextForm:
     sep: str
     decimal: str | None
     """None until a number with a decimal mark has been seen."""
-    has_header: bool
     fields: int
     positions: tuple[int, ...]
     """From 0, of the columns in `Layout.names`."""
@@ -93,7 +92,6 @@ def _text_form(saved: Any) -> TextForm:
         _entry(saved, "encoding", str),
         _entry(saved, "sep", str),
         _entry(saved, "decimal", str, optional=True),
-        _entry(saved, "has_header", bool),
         _entry(saved, "fields", int),
         _items(saved, "positions", int),
     )

@@ -12,6 +12,7 @@ from seqmon.errors import Warn
 from seqmon.options import InputOptions
 
 NO_TIME = np.iinfo(np.int64).min
+TIME_REMEDY = "give the format with --date-format, or use --time-column none"
 
 
 @dataclass(frozen=True)
@@ -69,3 +70,7 @@ class Records:
 
 def place(layout: Layout, line: int) -> str:
     return f"{'line' if layout.text else 'row'} {line}"
+
+
+def half_written(where: str, line: int) -> str:
+    return f"{where}: skipped line {line}, which has no line end and looks half-written"

@@ -50,7 +50,7 @@ def cell_kind(cell: str) -> Kind:
 
 def column_kind(cells: Sequence[str]) -> Kind:
     """Numbers with some text among them are still numbers, so that the text is reported."""
-    kinds = [kind for kind in map(cell_kind, cells) if kind is not Kind.EMPTY]
+    kinds: list[Kind] = [kind for kind in map(cell_kind, cells) if kind is not Kind.EMPTY]
     if not kinds:
         return Kind.EMPTY
     commonest = max((Kind.DATE, Kind.NUMBER, Kind.TIME_OF_DAY), key=kinds.count)
@@ -74,7 +74,7 @@ def spread(count: int, wanted: int) -> range:
 def runs_one_way(numbers: np.ndarray) -> bool:
     """But for the odd step, such as that to a second table."""
     later, earlier = numbers[1:], numbers[:-1]
-    return 10 * min(np.count_nonzero(later < earlier), np.count_nonzero(later > earlier)) <= len(numbers) - 1
+    return 10 * int(min((later < earlier).sum(), (later > earlier).sum())) <= len(numbers) - 1
 
 
 class Sample:
@@ -154,7 +154,8 @@ class Sample:
         steps = np.diff(numbers)
         if not whole or not ((steps == 1).all() or (steps == -1).all()):
             return False
-        return name in _COUNTER_NAMES or len(numbers) >= (3 if numbers.min() in (0, 1) else 10)
+        telling = 3 if at == 0 and numbers.min() in (0, 1) else LEADING_ROWS // 2
+        return name in _COUNTER_NAMES or (name not in PRICE_NAMES and len(numbers) >= telling)
 
 
 def _unique_names(headings: Sequence[str]) -> list[str]:

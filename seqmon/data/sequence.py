@@ -8,9 +8,8 @@ import numpy as np
 from seqmon.arrays import Ints
 from seqmon.clock import DAY, time_bound
 from seqmon.data import limits
-from seqmon.data.delimited import half_written
 from seqmon.data.layout import Layout
-from seqmon.data.records import NO_TIME, Records, Request, place
+from seqmon.data.records import NO_TIME, Records, Request, half_written, place
 from seqmon.data.resuming import Resumption
 from seqmon.data.rows import Rows
 from seqmon.data.tallies import Tallies
@@ -148,7 +147,7 @@ class Sequencer:
         rows, times = Rows(records.values, records.times, records.lines), records.times
         if not len(rows) or (np.isfinite(rows.values).all() and (times is None or times.min() > NO_TIME)):
             return rows, None
-        lacking = ~np.isfinite(rows.values).all(axis=1) | (times is not None and times == NO_TIME)
+        lacking = np.asarray(~np.isfinite(rows.values).all(axis=1) | (times is not None and times == NO_TIME))
         refused = lacking if self._rules.request.options.missing == "error" else np.isinf(rows.values).any(axis=1)
         stop = int(refused.argmax()) if refused.any() else len(rows)
         counted = lacking[:stop]

@@ -1,7 +1,7 @@
 """Lines among and after the rows that are not rows: comments, totals, notices and second tables."""
 
 from seqmon.data.limits import MAX_FOOTER_LINES
-from seqmon.data.time_choice import TIME_REMEDY
+from seqmon.data.records import TIME_REMEDY
 from seqmon.errors import DataError, Warn
 
 _MOST_TOTALS = 10

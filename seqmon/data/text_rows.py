@@ -1,133 +1,39 @@
 """Reading the rows of delimited text whose layout is known."""
 
-import csv
-import re
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from seqmon.data.arrow_arrays import numbered
-from seqmon.data.cells import bad_number, bad_time, to_numbers
-from seqmon.data.column_choice import choose_decimal
-from seqmon.data.dialect import is_comment, split_cells, split_lines
 from seqmon.data.layout import Layout, TextForm
-from seqmon.data.limits import MAX_LINES_IN_ROW
-from seqmon.data.numbers import is_missing, is_number
-from seqmon.data.records import NO_TIME, Records, Request
-from seqmon.data.sample import Sample
+from seqmon.data.records import Records, Request
+from seqmon.data.splitting import is_total, split_lines
 from seqmon.data.strays import Strays
-from seqmon.data.times import from_cells, joined, on_clock
 from seqmon.data.typed_rows import read_typed
-from seqmon.errors import DataError
 
-_MEANT_AS_TIME = re.compile(r"\d\D+\d|^\s*\d+\s*$")
-_BLANKS = " \t\ufeff\x1a"
+_FOOTER_BYTES = 1024
 
 
 class RowReader:
     def __init__(self, request: Request, layout: Layout, form: TextForm, first_line: int) -> None:
         self._request = request
-        self.layout, self.form = replace(layout, text=form), form
+        self._layout, self.form = replace(layout, text=form), form
         self.next_line = first_line
         self.strays = Strays(request.where)
 
+    def _ends_with_total(self, text: bytes) -> bool:
+        if self._layout.clock or self.form.fields == 1:
+            return False
+        return any(is_total(line, self.form.sep) for line in split_lines(text[-_FOOTER_BYTES:]))
+
     def read(self, text: bytes) -> Records:
         """`text` is whole lines."""
-        if records := read_typed(text, self.next_line, self.layout, self.form):
+        if not self._ends_with_total(text) and (records := read_typed(text, self.next_line, self._layout, self.form)):
             self.strays.row_follows()
             self.next_line += len(records)
             return records
+        from seqmon.data.loose_rows import LooseBlock
+
         lines = split_lines(text)
-        records = self._read_by_cell(lines)
+        records = LooseBlock(self._request, self._layout, self.form, self.strays, self.next_line).read(lines)
+        # The block may have settled the decimal mark.
+        self._layout, self.form = records.layout, records.layout.text or self.form
         self.next_line += len(lines)
         return records
-
-    def _rows(self, lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-        """The index of each row's first line, and its cells. Blank rows and comments are left out."""
-        sep, index = self.form.sep, 0
-        while index < len(lines):
-            start, line = index, lines[index]
-            index += 1
-            if not line.strip(_BLANKS + sep) or is_comment(line):
-                continue
-            cells = split_cells(line.removeprefix("\ufeff"), sep)
-            if line.count('"') % 2 and sep != " " and split_cells(line + sep, sep)[-1]:
-                cells, index = self._spanning_row(lines, start)
-            if '"' not in line or len(cells) == 1 or any(cells):
-                yield start, cells
-
-    def _spanning_row(self, lines: Sequence[str], start: int) -> tuple[list[str], int]:
-        """Strictly, or a stray quote would swallow the rows after it."""
-        some = (line + "\n" for line in lines[start : start + MAX_LINES_IN_ROW])
-        reader = csv.reader(some, delimiter=self.form.sep, skipinitialspace=True, strict=True)
-        try:
-            return next(reader), start + reader.line_num
-        except csv.Error:
-            where = f"{self._request.where}, line {self.next_line + start}"
-            raise DataError(f"{where}: a quotation mark is not closed; correct the line") from None
-
-    def _settle_decimal(self, lines: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        def column(at: int) -> list[str]:
-            return [row[at] if at < len(row) else "" for row in rows]
-
-        sample = Sample(self._request.where, [""] * self.form.fields, column, column)
-        positions, quoted = self.form.positions[: len(self.layout.columns)], any('"' in line for line in lines)
-        self.form = replace(self.form, decimal=choose_decimal(sample, positions, self._request, self.form.sep, quoted))
-        self.layout = replace(self.layout, text=self.form)
-
-    def _is_stray(self, line: int, text: str, cells: Sequence[str], values: Sequence[str], time: str | None) -> bool:
-        """Whether a row that could not be read is something other than data. If so it is noted."""
-        has_number = any(map(is_number, values))
-        is_header = values[0].strip() == self.layout.columns[0]
-        if time is None:
-            lone_text = self.form.fields > 1 and not any(map(is_number, cells)) and not any(cells[1:])
-            stray = is_header or (lone_text and not is_missing(cells[0]))
-        elif is_missing(time):
-            stray = is_header or (not has_number and not all(map(is_missing, values)))
-        else:
-            stray = self.strays.in_second_table or not (has_number and _MEANT_AS_TIME.search(time))
-        if stray:
-            self.strays.add(line, text, has_number and not is_header, is_header)
-        return stray
-
-    def _read_by_cell(self, lines: Sequence[str]) -> Records:
-        found = list(self._rows(lines))
-        rows = [cells for _, cells in found]
-        numbers = np.array([index for index, _ in found], np.int64) + self.next_line
-        if self.form.decimal is None:
-            self._settle_decimal(lines, rows)
-        layout, form, width = self.layout, self.form, len(self.layout.columns)
-        columns = [[row[at] if at < len(row) else "" for row in rows] for at in form.positions]
-        values = np.column_stack([to_numbers(column, form.decimal) for column in columns[:width]])
-        times, written = None, None
-        if layout.clock and layout.date_format:
-            written = joined(columns[width : width + len(layout.time_columns)])
-            times = on_clock(from_cells(written, layout.date_format), layout.clock)
-        unread = ~np.isfinite(values).any(axis=1) if times is None else times == NO_TIME
-
-        kept, faults = np.ones(len(rows), bool), {}
-        for at, (index, cells) in enumerate(found):
-            line, time, problem = self.next_line + index, written[at] if written else None, None
-            if not unread[at]:
-                self.strays.row_follows()
-            elif self._is_stray(line, lines[index], cells, [column[at] for column in columns[:width]], time):
-                kept[at] = False
-                continue
-            elif time is not None and not is_missing(time):
-                problem = bad_time(time, layout.time_columns[0])
-            if len(cells) > form.fields and not all(map(is_missing, cells[form.fields :])):
-                problem = (
-                    f"{lines[index].strip()!r:.60} has {len(cells)} fields, not {form.fields}; "
-                    f"put quotes round a cell that holds {form.sep!r}, or check --sep and --decimal"
-                )
-            if problem:
-                values[at] = np.inf
-                faults |= {(line, column): problem for column in range(width)}
-        for at, column in np.argwhere(np.isinf(values) & kept[:, None]).tolist():
-            if (key := (int(numbers[at]), column)) not in faults:
-                faults[key] = bad_number(columns[column][at], layout.columns[column])
-        names: dict[str, int] = {}
-        series = None if layout.by is None else numbered(columns[-1], names)[kept]
-        times = None if times is None else times[kept]
-        return Records(layout, values[kept], times, numbers[kept], faults, series, tuple(names))

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqmon.clock import Clock
+from seqmon.clock import DAY, Clock
 from seqmon.data.calendar_text import DAY_FIRST, ISO, MONTH_FIRST, ORDERS, YEAR_FIRST
 from seqmon.data.layout import NO_TIMES
 from seqmon.data.numbers import is_missing
-from seqmon.data.records import NO_TIME, Request
+from seqmon.data.records import NO_TIME, TIME_REMEDY, Request
 from seqmon.data.sample import (
     CALENDAR_NAMES,
     DATE_NAMES,
@@ -24,8 +24,6 @@ from seqmon.data.sample import (
 )
 from seqmon.data.times import EPOCH, EXCEL, NUMERIC_FORMATS, PACKED, as_numbers, clock_of, from_cells, joined
 from seqmon.errors import DataError, UsageError
-
-TIME_REMEDY = "give the format with --date-format, or use --time-column none"
 
 _ORDER_OF_FIELDS = {"dmy": DAY_FIRST, "mdy": MONTH_FIRST, "ymd": YEAR_FIRST}
 _PACKED_TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d[0-5]\d|0")
@@ -66,32 +64,33 @@ def _numeric_format(cells: Sequence[str], heading: str) -> str | None:
     return EXCEL if folded(heading) in DATE_NAMES and fit(EXCEL, (numbers > 10_000) & (numbers < 80_000)) else None
 
 
+def _holds_years(sample: Sample, at: int, numbers: np.ndarray, is_long: bool) -> bool:
+    """Years are times only where they tell the rows apart, and so not beside a column of weeks."""
+    heading = sample.headings[at]
+    if any(folded(name) in CALENDAR_NAMES for name in sample.headings if name != heading):
+        return False
+    if is_long:
+        return is_time_name(heading)
+    if is_time_name(heading):
+        return runs_one_way(numbers) and len(set(numbers.tolist())) >= 0.9 * len(numbers)
+    return at == 0 and len(numbers) >= 3 and set(np.diff(numbers[:LEADING_ROWS]).tolist()) in ({1}, {-1})
+
+
 def _holds_times(sample: Sample, at: int, request: Request) -> bool:
     cells, heading = _present(sample.cells(at)), sample.headings[at]
     given = request.options.date_format
-    if (
-        given
-        and given not in ORDERS
-        and (at == 0 or is_time_name(heading))
-        and 2 * _readable(cells, given) > len(cells)
-    ):
+    may_be_times = at == 0 or is_time_name(heading)
+    if given and given not in ORDERS and may_be_times and 2 * _readable(cells, given) > len(cells):
         return True
     if sample.kind(at) is not Kind.NUMBER:
         return sample.kind(at) is Kind.DATE
-    if not (is_time_name(heading) or at == 0 or not sample.has_header):
+    if sample.has_header and not may_be_times:
         return False
     date_format, numbers = _numeric_format(cells, heading), as_numbers(cells)
     if date_format is None:
         return False
     if date_format == "%Y":
-        repeats = request.by is None and len(set(cells)) < 0.9 * len(cells)
-        steady = len(cells) >= 3 and set(np.diff(numbers[:LEADING_ROWS]).tolist()) in ({1}, {-1}) and at == 0
-        has_parts = any(folded(name) in CALENDAR_NAMES for name in sample.headings if name != heading)
-        return not (repeats or has_parts) and (
-            steady
-            or (is_time_name(heading) and runs_one_way(numbers))
-            or (request.by is not None and folded(heading) == "year")
-        )
+        return _holds_years(sample, at, numbers, request.by is not None)
     if is_time_name(heading):
         return folded(heading) != "data" or runs_one_way(numbers)
     # Without a name to go by, a volume or an id must not pass for a time.
@@ -131,6 +130,14 @@ def _with_time_of_day(sample: Sample, at: int) -> tuple[int, ...]:
     return (at,)
 
 
+def _is_unread_time(sample: Sample, at: int) -> bool:
+    """A column that claims to order the rows and cannot be read must not be passed over, unless it counts up."""
+    if folded(sample.headings[at]) not in DATE_NAMES or sample.kind(at) not in (Kind.TEXT, Kind.NUMBER):
+        return False
+    numbers = as_numbers(_present(sample.cells(at)))
+    return not (numbers[1:] >= numbers[:-1]).all() or not numbers[0] < 10_000
+
+
 def _positions(sample: Sample, request: Request, taken: Sequence[int]) -> tuple[int, ...]:
     given, remembered = request.options.time_column, request.remembered
     if len(sample.names) == 1:
@@ -153,8 +160,7 @@ def _positions(sample: Sample, request: Request, taken: Sequence[int]) -> tuple[
         if not sample.has_header and sample.is_counter(first):
             first = next(holding, first)  # A trade id looks like a count of seconds.
         return _with_time_of_day(sample, first)
-    # A column that is called a date and cannot be read must not be passed over in silence.
-    unread = [at for at in candidates if folded(sample.headings[at]) in DATE_NAMES and sample.kind(at) is Kind.TEXT]
+    unread = [at for at in candidates if _is_unread_time(sample, at)]
     return _calendar_parts(sample, request) or tuple(unread[:1])
 
 
@@ -169,7 +175,9 @@ def _given_format(cells: Sequence[str], given: str) -> str:
     fields = "".join(re.findall("%([dmbByY])", given)).lower().replace("b", "m")
     if order := _ORDER_OF_FIELDS.get(fields):
         exact, quick = from_cells(cells, given).wall, from_cells(cells, order).wall
-        if ((exact == quick) | (exact == NO_TIME)).all():
+        read = exact != NO_TIME
+        # The two may differ by a century, where strptime puts a two-digit year in the future.
+        if np.isin(exact[read] - quick[read], np.array([0, 36_524, 36_525, -36_525]) * DAY).all():
             return order
     return given
 
@@ -234,8 +242,6 @@ def choose_times(sample: Sample, request: Request, taken: Sequence[int]) -> Time
         raise DataError(
             f"{request.where}: {example} in column {sample.names[positions[0]]!r:.60} is not a time; {TIME_REMEDY}"
         )
-    as_dates = (
-        not moments.zoned and len(positions) != 2 and not any(":" in cell for cell in cells) and "%H" not in date_format
-    )
-    as_dates |= folded(sample.headings[positions[0]]) == "year"
+    split = len(positions) == 2 and folded(sample.headings[positions[0]]) != "year"
+    as_dates = not (moments.zoned or split or "%H" in date_format or any(":" in cell for cell in cells))
     return TimeChoice(positions, date_format, clock_of(moments, as_dates, remembered.clock if remembered else None))

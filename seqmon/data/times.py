@@ -118,7 +118,7 @@ def on_clock(moments: Moments, clock: Clock) -> Ints:
 
 def mostly_midnight(times: Ints) -> bool:
     """Not all: a daily download may end with the latest quote of an open market."""
-    return 10 * np.count_nonzero(times % DAY) < len(times)
+    return 10 * int(np.count_nonzero(times % DAY)) < len(times)
 
 
 def clock_of(moments: Moments, written_as_dates: bool, remembered: Clock | None) -> Clock:

@@ -1,4 +1,4 @@
-"""The fast way to read delimited text: pyarrow converts a block whose cells are all in standard form."""
+"""The fast way to read delimited text: pyarrow converts a block in which every line is a regular row."""
 
 import re
 from typing import Any
@@ -9,11 +9,12 @@ import pyarrow.csv as arrow_csv
 
 from seqmon.arrays import Ints
 from seqmon.data import arrow_arrays
-from seqmon.data.calendar_text import ORDERS, Moments
-from seqmon.data.dialect import split_cells
+from seqmon.data.calendar_text import LONGEST_TIME, ORDERS, Moments, parse_characters
+from seqmon.data.cells import to_numbers
 from seqmon.data.layout import Layout, TextForm
 from seqmon.data.numbers import COMMON_MISSING
 from seqmon.data.records import NO_TIME, Records
+from seqmon.data.splitting import first_cells
 from seqmon.data.times import NUMERIC_FORMATS, from_cells, from_numbers, joined, on_clock
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
@@ -33,10 +34,25 @@ def _time_type(cell: str, layout: Layout) -> Any:
     return pa.string()
 
 
+def _written_moments(columns: list[Any], date_format: str) -> Moments:
+    """A date, or a date and a time of day, of fixed width is read without making a Python string of each."""
+    parts = [part for part in map(arrow_arrays.characters, columns) if part is not None]
+    if (
+        date_format in ORDERS
+        and len(parts) == len(columns) <= 2
+        and sum(part.shape[1] for part in parts) < LONGEST_TIME
+    ):
+        space = np.full((len(parts[0]), 1), ord(" "), np.uint8)
+        moments = parse_characters(np.hstack([parts[0], space, *parts[1:]]), date_format)
+        if moments.wall.min() > NO_TIME:
+            return moments
+    return from_cells(joined([column.to_pylist() for column in columns]), date_format)
+
+
 def _moments(columns: list[Any], date_format: str) -> Moments | None:
     first = columns[0]
     if first.type == pa.string():
-        return from_cells(joined([column.to_pylist() for column in columns]), date_format)
+        return _written_moments(columns, date_format)
     if first.null_count:
         return None
     numbers = arrow_arrays.fill(np.empty(len(first), float if first.type == pa.float64() else np.int64), first, 0)
@@ -45,13 +61,10 @@ def _moments(columns: list[Any], date_format: str) -> Moments | None:
     return from_numbers(numbers, date_format)
 
 
-def _table(text: bytes, layout: Layout, form: TextForm) -> Any:
-    """The columns of `layout.names`, or None."""
-    first = split_cells(text[: text.find(b"\n")].decode(errors="replace").rstrip("\r"), form.sep)
-    if form.sep == " " or len(first) <= max(form.positions):
-        return None
+def _table(text: bytes, first: list[str], layout: Layout, form: TextForm, value_type: Any) -> Any:
+    """The columns of `layout.names`, or None. `first` are the cells of the first line."""
     width, timed = len(layout.columns), len(layout.time_columns)
-    types = [pa.float64()] * width
+    types = [value_type] * width
     if timed:
         types += [_time_type(first[form.positions[width]], layout)] * timed
     if layout.by is not None:
@@ -85,13 +98,21 @@ def _has_blank_row(text: bytes, sep: str) -> bool:
 
 def read_typed(text: bytes, first_line: int, layout: Layout, form: TextForm) -> Records | None:
     """A record for each line, or None if any line needs a closer look."""
-    table = _table(text, layout, form)
+    first = first_cells(text, form.sep)
+    if form.sep == " " or len(first) <= max(form.positions):
+        return None
+    table = None if "$" in first[form.positions[0]] else _table(text, first, layout, form, pa.float64())
+    if table is None and form.decimal:
+        table = _table(text, first, layout, form, pa.string())
     if table is None or (b'"' in text and table.num_rows != text.count(b"\n")):
         return None
     width, columns = len(layout.columns), table.columns
     values = np.empty((table.num_rows, width))
     for at in range(width):
-        arrow_arrays.fill(values[:, at], columns[at], np.nan)
+        if columns[at].type == pa.string():
+            values[:, at] = to_numbers(columns[at].to_pylist(), form.decimal)
+        else:
+            arrow_arrays.fill(values[:, at], columns[at], np.nan)
     if not np.isfinite(values).all() and (
         np.isinf(values).any() or (not layout.clock and _has_blank_row(text, form.sep))
     ):
