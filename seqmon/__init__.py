@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from seqmon.errors import DataError, FileError, FitError, SeqmonError, SeqmonWarning, UsageError
 
 if TYPE_CHECKING:
-    from seqmon.api import fit, load
+    from seqmon.api import fit, load, test
     from seqmon.limits import critical_value, pvalue
+    from seqmon.models.custom import MeanFunction, MomentFunctions
     from seqmon.monitoring.monitor import Monitor
 
 __version__ = "1.0.0"
@@ -21,6 +22,8 @@ __all__ = [
     "DataError",
     "FileError",
     "FitError",
+    "MeanFunction",
+    "MomentFunctions",
     "Monitor",
     "SeqmonError",
     "SeqmonWarning",
@@ -29,15 +32,19 @@ __all__ = [
     "fit",
     "load",
     "pvalue",
+    "test",
 ]
 
 # Imported on first use, so that `seqmon --help` does not pay for numpy.
 _HOMES = {
+    "MeanFunction": "seqmon.models.custom",
+    "MomentFunctions": "seqmon.models.custom",
     "Monitor": "seqmon.monitoring.monitor",
     "critical_value": "seqmon.limits",
     "fit": "seqmon.api",
     "load": "seqmon.api",
     "pvalue": "seqmon.limits",
+    "test": "seqmon.api",
 }
 
 

@@ -17,11 +17,13 @@ from seqmon.options import (
     InputOptions,
     ModelOptions,
     MonitorOptions,
+    TestOptions,
     build,
     check_names,
     layered,
     read_toml,
 )
+from seqmon.retrospective.report import TestResult, analyse
 from seqmon.tabular import Table, as_table
 from seqmon.transforms import observe
 
@@ -87,6 +89,31 @@ def fit(history: Any, model: str | OwnModel | None = None, **options: Any) -> Mo
     monitor = fit_observed(family, observed, build(MonitorOptions, settings), {"missing": reading.missing})
     _issue(monitor.warnings)
     return monitor
+
+
+def test(values: Any, model: str | OwnModel | None = None, **options: Any) -> TestResult:
+    """Test a finished, untransformed series for a change. `alpha` may be a list.
+
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> result = seqmon.test(np.r_[rng.normal(size=200), rng.normal(3.0, size=200)], model="normal")
+    >>> result.found, abs(result.change_row - 200) < 10
+    (True, True)
+    """
+    settings = _settings("test", {"model": model, **options}, [TestOptions])
+    table, reading = _table(values, settings)
+    chosen = build(TestOptions, settings)
+
+    def model_at(alpha: float) -> Model:
+        return _model(settings | {"alpha": alpha}, table)
+
+    result = analyse(model_at, observe(table, reading.transform, model_at(chosen.alpha[0]).is_volatility), chosen)
+    _issue(result.warnings)
+    return result
+
+
+# Keeps pytest from collecting it wherever it is imported.
+test.__test__ = False  # type: ignore[attr-defined]
 
 
 def load(path: str | os.PathLike[str], model: OwnModel | None = None) -> Monitor:

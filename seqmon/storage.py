@@ -95,13 +95,16 @@ def decode_document(content: bytes, where: str, kind: str, newest: int, remedy: 
         return document
 
 
-def read_document(path: str | os.PathLike[str], kind: str, newest: int, remedy: str) -> dict[str, Any]:
-    where = os.fspath(path)
+def read_content(path: str | os.PathLike[str], kind: str) -> bytes:
     try:
         with open(path, "rb") as file:
-            content = file.read(MAX_DOCUMENT_BYTES + 1)
+            content = file.read(min(os.fstat(file.fileno()).st_size or MAX_DOCUMENT_BYTES, MAX_DOCUMENT_BYTES) + 1)
     except OSError as error:
-        raise FileError(f"cannot read the {kind} file {where}: {error.strerror}; check the path") from None
+        raise FileError(f"cannot read the {kind} file {os.fspath(path)}: {error.strerror}; check the path") from None
     if len(content) > MAX_DOCUMENT_BYTES:
-        raise FileError(f"{where} is too large to be a {kind} file; check the path")
-    return decode_document(content, where, kind, newest, remedy)
+        raise FileError(f"{os.fspath(path)} is too large to be a {kind} file; check the path")
+    if content.startswith(b"SQLite format"):
+        raise FileError(
+            f"{os.fspath(path)} holds many series; name them as in `fit`, with --by, --each-column or files"
+        )
+    return content

@@ -48,6 +48,9 @@ class Transform:
     def takes_differences(self) -> bool:
         return self.kind in ("log-return", "diff")
 
+    def copy(self) -> "Transform":
+        return Transform(self.kind, self.width, self.previous)
+
     def usable(self, values: Floats) -> np.ndarray:
         """Which rows count: a logarithm skips those that are not positive."""
         if self.kind in ("log-return", "log"):
@@ -132,7 +135,7 @@ def observe(table: Table, requested: str, is_volatility: bool, history: HistoryO
             raise DataError(f"--history is {history.history}, but there are only {len(values)} observations; lower it")
         values, rows = values[: history.history], rows[: history.history]
         table = table.part(slice(int(rows[-1]) + 1))
-    warnings = PriceCheck(transform, table.clock).review(table.values, table.times)
+    warnings = PriceCheck(table.clock).review(transform, table.values, table.times)
     transform.anchor(table.values)
     return Observed(table, transform, np.array(values), rows, warnings)
 
@@ -140,30 +143,30 @@ def observe(table: Table, requested: str, is_volatility: bool, history: HistoryO
 class PriceCheck:
     """Points out prices that a logarithm skips, and jumps that look like a slip of units and not a market move."""
 
-    def __init__(self, transform: Transform, clock: Clock | None) -> None:
-        self.transform, self.clock = transform, clock
+    def __init__(self, clock: Clock | None) -> None:
+        self.clock = clock
         self.told = 0
 
-    def review(self, values: Floats, times: Ints | None, rows_before: int = 0) -> list[str]:
-        """Warnings about the rows that the transform is to take next; a few at most, however long the stream."""
-        if self.told >= MOST_WARNINGS or not len(values) or self.transform.kind not in ("log-return", "log"):
+    def review(self, transform: Transform, values: Floats, times: Ints | None, rows_before: int = 0) -> list[str]:
+        """Warnings about the rows that `transform` is to take next; a few at most, however long the stream."""
+        if self.told >= MOST_WARNINGS or not len(values) or transform.kind not in ("log-return", "log"):
             return []
 
         def when(row: int) -> str:
             return f"row {rows_before + row + 1}" if times is None or not self.clock else self.clock.text(times[row])
 
-        found, watched, previous = [], values[:, : self.transform.width], self.transform.previous
+        found, watched, previous = [], values[:, : transform.width], transform.previous
         lowest, highest = watched.min(), watched.max()
         if lowest <= 0:
-            skipped = np.flatnonzero(~self.transform.usable(values))
+            skipped = np.flatnonzero(~transform.usable(values))
             found.append(
                 f"skipped {len(skipped)} value(s) that are not positive, the first at {when(skipped[0])}; "
                 "a logarithm cannot take them"
             )
         if previous is not None:
             lowest, highest = min(lowest, previous.min()), max(highest, previous.max())
-        if self.transform.kind == "log-return" and highest > SUSPECT_FACTOR * lowest:
-            returns, rows = self.transform.apply(values)
+        if transform.kind == "log-return" and highest > SUSPECT_FACTOR * lowest:
+            returns, rows = transform.apply(values)
             found += _jumps(returns[:, 0], [when(row) for row in rows[_suspect(returns[:, 0])][:MOST_WARNINGS]])
         found = found[: MOST_WARNINGS - self.told]
         self.told += len(found)

@@ -63,7 +63,7 @@ def _parameter(declared: Field[Any]) -> inspect.Parameter:
     if declared.default not in (None, (), MISSING):
         parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
         shown = ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
-        help_text += f"  [default: {shown}]"
+        help_text += f"  [default: {declared.metadata['shown'] or shown}]"
     complete = (lambda: list(parser.choices)) if parser.choices else None
     default = typer.Option(None, *names, help=help_text, metavar=parser.metavar, autocompletion=complete)
     return _keyword(declared.name, str | None, default)

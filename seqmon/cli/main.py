@@ -1,20 +1,19 @@
 """The `seqmon` entry point: the commands, and how errors and signals end a run."""
 
 import os
-import signal
 import sys
 from importlib import import_module
-from types import FrameType
 
 import typer
 
 from seqmon import __version__
 from seqmon.errors import Exit, SeqmonError
+from seqmon.interrupts import exit_on_signals
 from seqmon.kernels import announce_compilation
 from seqmon.output import messages
 
 # Each is a module of this package with a COMMAND. They import what is heavy only when they run.
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = ("fit", "watch", "test", "inspect", "critval", "simulate", "study")
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,15 +57,10 @@ def create_app() -> typer.Typer:
     return app
 
 
-def _exit_on_signal(number: int, frame: FrameType | None) -> None:
-    raise SystemExit(128 + number)
-
-
 def main() -> None:
     # The matrices here are tiny; BLAS threads only cost start-up time and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _exit_on_signal)
+    exit_on_signals()
     announce_compilation(messages.note)
     try:
         create_app()(prog_name="seqmon")

@@ -34,11 +34,18 @@ def whitener(matrix: Floats, kept: Sequence[int]) -> Floats:
         result[0, kept[0]] = matrix[kept[0], kept[0]] ** -0.5
     elif len(kept) > 1:
         block = matrix if len(kept) == len(matrix) else matrix[np.ix_(kept, kept)]
-        spread = np.sqrt(block.diagonal())
-        # Whiten the correlations, which stays exact when components differ in size by many orders, then
-        # rotate that root into the symmetric one.
-        values, vectors = np.linalg.eigh(block / spread / spread[:, None])
-        root = (vectors / np.sqrt(np.maximum(values, 1e-16))).T / spread
-        left, _, right = np.linalg.svd(root)
-        result[:, kept] = (left @ right).T @ root
+        result[:, kept] = _inverse_root(block)
     return result
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] > 1e-6 * values[-1]:
+        return (vectors / np.sqrt(values)) @ vectors.T
+    # Small eigenvalues drown in rounding when components differ in size by many orders. Whitening the
+    # correlations stays exact, and a rotation makes that root the symmetric one.
+    spread = np.sqrt(matrix.diagonal())
+    values, vectors = np.linalg.eigh(matrix / spread / spread[:, None])
+    root = (vectors / np.sqrt(np.maximum(values, 1e-16))).T / spread
+    left, _, right = np.linalg.svd(root)
+    return (left @ right).T @ root

@@ -19,6 +19,7 @@ REORDERS: dict[Callable[..., Any], bool] = {}
 
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _plain_rows_run = 0
+_always_compile = False
 _announce: Warn | None = None
 
 
@@ -55,9 +56,9 @@ def compiled(function: Function) -> Function:
 
 
 def expect_heavy_work() -> None:
-    """From now on `fastest` compiles at once, so that a seeded simulation runs the same code every time."""
-    global _plain_rows_run
-    _plain_rows_run += PLAIN_ROWS
+    """From now on `fastest` always compiles, so that a fit or a simulation runs the same code in any process."""
+    global _always_compile
+    _always_compile = True
 
 
 def fastest(function: Function, rows: int) -> Function:
@@ -66,8 +67,8 @@ def fastest(function: Function, rows: int) -> Function:
     `rows` is the work of this call, in rows of about ten microseconds of plain Python.
     """
     global _plain_rows_run
-    if function in _compiled:
-        return cast(Function, _compiled[function])
+    if _always_compile or function in _compiled:
+        return compiled(function)
     _plain_rows_run += rows
     loaded = "seqmon.kernels.compiler" in sys.modules
     # A few rows never trigger it: a slow stream must not stall for a compilation that it does not need.

@@ -27,7 +27,7 @@ BURN_IN = 300
 
 
 def resampled(values: Floats) -> Innovations:
-    return lambda rng, count: values[rng.integers(len(values), size=count)]
+    return lambda rng, count: values.take((rng.random(count) * len(values)).astype(np.intp), axis=0)
 
 
 @dataclass(frozen=True)
@@ -209,13 +209,21 @@ class Model(ABC):
         burn_in = BURN_IN if len(state) else 0
         return self.simulate(theta, burn_in + rows, rng, state, innovations)[burn_in:]
 
-    def adapted_to(self, theta: Floats, history: Floats) -> "Model":
-        """For the bootstrap: a variant that knows what `plausible_theta` needs to know of the history."""
-        return self
+    def spread(self, theta: Floats) -> Floats:
+        """Each column's standard deviation in the long run."""
+        return self.sample(theta, 20_000, np.random.default_rng(0)).std(axis=0)
+
+    def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
+        """For the bootstrap: the parameters at which `sampler` gives series like the history fitted by `theta`."""
+        return theta
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""
         return self.sample
+
+    def is_sensitive(self, signal: str) -> bool:
+        """Whether this signal's boundary should be simulated at `plausible_theta`, and not at the estimate."""
+        return type(self).plausible_theta is not Model.plausible_theta
 
     def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
         """For the bootstrap: parameters that might be the true ones, given the estimate `theta`.

@@ -1,4 +1,9 @@
-"""Every signal of a model: its own, and the model-free `magnitude`."""
+"""Every signal of a model: its own, and two that need only the size of each observation.
+
+magnitude   log(|x| + median|x| / 2): follows volatility up and down, and is the quickest on a moderate change
+surge       the square of the smaller of |x| and |x| two rows back: answers within weeks to a crash, in
+            which large moves come thick and fast, and not at all to a lone outlier or a one-day misprint
+"""
 
 import numpy as np
 
@@ -6,24 +11,34 @@ from seqmon.arrays import Floats
 from seqmon.models.base import Model
 from seqmon.models.units import NORMAL_MAD, median, robust_size
 
-MAGNITUDE = "magnitude"
+SIZE_SIGNALS = ("magnitude", "surge")
+# In medians, which is 20 standard deviations. Without a limit the surge would have no variance under heavy tails.
+SURGE_LIMIT = 30.0
 
 
 def starting_state(model: Model, signal: str, theta: Floats, history: Floats) -> Floats:
-    if signal != MAGNITUDE:
+    """For a size signal: the centre, the median size, and the last two sizes."""
+    if signal not in SIZE_SIGNALS:
         return model.initial_state(theta, history)
     centre = 0.0 if model.is_volatility else median(history[:, 0])
-    return np.array([centre, robust_size(history[:, 0] - centre) * NORMAL_MAD / 2])
+    typical = robust_size(history[:, 0] - centre) * NORMAL_MAD
+    return np.array([centre, typical, typical, typical])
 
 
 def psi_of(model: Model, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
-    """The magnitude is log(|x| + median|x| / 2): it follows volatility up and down, and shrugs off an outlier."""
-    if signal != MAGNITUDE:
+    if signal not in SIZE_SIGNALS:
         return model.psi(signal, theta, data, state)
-    sizes = data.T[:1] - state[0]
-    np.abs(sizes, out=sizes)
-    sizes += state[1]
-    return np.log(sizes, out=sizes)
+    centre, typical = state[0], state[1]
+    sizes = np.empty(2 + len(data))
+    new = np.abs(data[:, 0] - centre if centre else data[:, 0], out=sizes[2:])
+    if signal == "magnitude":
+        new += typical / 2
+        return np.log(new, out=new)[None, :]
+    sizes[:2] = state[2:]
+    state[2:] = sizes[-2:]
+    smaller = np.minimum(new, sizes[:-2])
+    np.minimum(smaller, SURGE_LIMIT * typical, out=smaller)
+    return np.square(smaller, out=smaller)[None, :]
 
 
 def series_psi(model: Model, signal: str, theta: Floats, data: Floats) -> Floats:
@@ -32,4 +47,4 @@ def series_psi(model: Model, signal: str, theta: Floats, data: Floats) -> Floats
 
 
 def component_names(model: Model, signal: str) -> tuple[str, ...]:
-    return (MAGNITUDE,) if signal == MAGNITUDE else model.component_names(signal)
+    return (signal,) if signal in SIZE_SIGNALS else model.component_names(signal)

@@ -1,17 +1,20 @@
 """Simulating the whole procedure under no change: estimate, train, monitor."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, FitError
-from seqmon.kernels import expect_heavy_work
 from seqmon.models.base import Model, Sampler
+from seqmon.models.psi import SIZE_SIGNALS
+from seqmon.models.units import Units
 from seqmon.monitoring.detector import boundary_shape
 from seqmon.monitoring.signals import monitored_model, train
 from seqmon.options import MonitorOptions
@@ -47,45 +50,57 @@ class Replication:
     rows: int
     options: MonitorOptions
 
-    def _refit(self, series: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-        """The series in its history's own standard units, and the estimate in those and in the given units."""
-        self.model.check_history(series[: self.n])
-        units = self.model.units(series[: self.n])
+    def _refit(self, series: Floats, truth: Floats) -> tuple[Floats, Floats, Units]:
+        """The series as a monitor would see it, the estimate for that, and the units that lead back."""
+        model = self.model
+        model.check_history(series[: self.n])
+        units = model.units(series[: self.n])
         data = units.standardise(series)
-        estimate = self.model.estimate(data[: self.n], self.model.in_units(start, units.inverse))
+        estimate = model.estimate(data[: self.n], model.in_units(truth, units.inverse))
         if not estimate.converged:
             raise FitError("no optimum")
-        return data, estimate.theta, self.model.in_units(estimate.theta, units)
+        if model.options.scale == "none":
+            return series, model.in_units(estimate.theta, units), Units.identity(series.shape[1])
+        return data, estimate.theta, units
 
-    def _truth(self, rng: np.random.Generator) -> Floats:
-        if type(self.model).plausible_theta is Model.plausible_theta:
-            return self.theta
-        refitted = self._refit(self.sampler(self.theta, self.n, rng), self.theta)[2]
-        return self.model.plausible_theta(self.theta, refitted)
+    @cached_property
+    def _watched(self) -> Model:
+        return monitored_model(self.model, self.options)
+
+    @cached_property
+    def _shape(self) -> Floats:
+        return boundary_shape(self.options.gamma, self.n, 0, self.rows)
+
+    def _peak(self, name: str, theta: Floats, data: Floats) -> float:
+        path = train(self._watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
+        return (path / self._shape if self.options.gamma else path).max()
+
+    def _run(self, rng: np.random.Generator) -> list[float]:
+        """Signals that depend on uncertain parameters get a second series, from parameters drawn by the first."""
+        model, length = self.model, self.n + self.rows
+        sensitive = [name for name in self.names if model.is_sensitive(name)]
+        others = [name for name in self.names if name not in sensitive]
+        data, theta, units = self._refit(self.sampler(self.theta, length if others else self.n, rng), self.theta)
+        peaks = {name: self._peak(name, theta, data) for name in others}
+        if sensitive:
+            truth = model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data[: self.n]), units))
+            data, theta = self.sampler(truth, length, rng), truth
+            if not set(sensitive) <= set(SIZE_SIGNALS) or self.options.covariance == "hac":
+                data, theta, _ = self._refit(data, truth)
+            peaks |= {name: self._peak(name, theta, data) for name in sensitive}
+        return [peaks[name] for name in self.names]
 
     def peaks(self, runs: int, rng: np.random.Generator) -> Floats:
         """Each signal's highest detector against a unit boundary, a row a run; NaN where the fit failed."""
         peaks = np.full((runs, len(self.names)), np.nan)
-        shape = boundary_shape(self.options.gamma, self.n, 0, self.rows)
-        watched = monitored_model(self.model, self.options)
         for run in range(runs):
-            try:
-                truth = self._truth(rng)
-                series = self.sampler(truth, self.n + self.rows, rng)
-                data, theta, given_theta = self._refit(series, truth)
-            except (FitError, DataError, np.linalg.LinAlgError):
-                continue
-            if self.model.options.scale == "none":
-                data, theta = series, given_theta
-            for index, name in enumerate(self.names):
-                path = train(watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
-                peaks[run, index] = (path / shape if self.options.gamma else path).max()
+            with contextlib.suppress(FitError, DataError, np.linalg.LinAlgError):
+                peaks[run] = self._run(rng)
         return peaks
 
 
 def simulate_peaks(replication: Replication, replicates: int, progress: Progress | None) -> Floats:
     """`Replication.peaks` for that many runs, seeded by the options."""
-    expect_heavy_work()
     firsts = range(0, replicates, BATCH)
 
     def batch(first: int) -> Floats:

@@ -97,9 +97,9 @@ def bootstrap(
     model, n = fit.model, len(history)
     rows = min(horizon or math.inf, max(SIMULATED_RATIO * n, SIMULATED_ROWS))
     data = fit.units.standardise(history)
-    model = model.adapted_to(fit.theta, data)
+    theta, sampler = model.sampler_theta(fit.theta, data), model.sampler(fit.theta, data)
     names = [each.name for each in signals]
-    replication = Replication(model, fit.theta, model.sampler(fit.theta, data), names, n, int(rows), options)
+    replication = Replication(model, theta, sampler, names, n, int(rows), options)
     replicates = options.replicates or default_replicates(model, options.level)
     peaks = simulate_peaks(replication, replicates, progress)
     peaks = peaks[np.isfinite(peaks).all(axis=1)]

@@ -17,6 +17,23 @@ CHUNK = 1024
 
 
 @kernel
+def _accumulate(steps: Floats, page: bool, sums: Floats) -> None:
+    """Replace each step by the sum so far, or by that sum's distance from its lowest or highest point."""
+    total, lowest, highest = sums[0], sums[1], sums[2]
+    if page:
+        for t in range(len(steps)):
+            total += steps[t]
+            lowest = lowest if lowest < total else total
+            highest = highest if highest > total else total
+            rise, fall = total - lowest, highest - total
+            steps[t] = rise if rise > fall else fall
+    else:
+        for t in range(len(steps)):
+            steps[t] = total = total + steps[t]
+    sums[0], sums[1], sums[2] = total, lowest, highest
+
+
+@kernel
 def _detect(
     psi: Floats, centre: Floats, whitener: Floats, page: bool, euclidean: bool, n: int, k: int, sums: Floats
 ) -> Floats:
@@ -30,21 +47,20 @@ def _detect(
                 weight, mean, component = whitener[i, j], centre[j], psi[j, first:]
                 for t in range(len(norms) if weight != 0 else 0):
                     steps[t] += weight * (component[t] - mean)
-            total, lowest, highest = sums[0, i], sums[1, i], sums[2, i]
-            for t in range(len(norms)):
-                total += steps[t]
-                if page:
-                    lowest = total if total < lowest else lowest
-                    highest = total if total > highest else highest
-                # For a plain cusum both stay 0, which leaves the absolute value.
-                size = total - lowest if total - lowest > highest - total else highest - total
-                if euclidean:
-                    norms[t] += size * size
-                else:
-                    norms[t] = norms[t] if size <= norms[t] or norms[t] != norms[t] else size
-            sums[0, i], sums[1, i], sums[2, i] = total, lowest, highest
+            _accumulate(steps[: len(norms)], page, sums[:, i])
+            if euclidean:
+                for t in range(len(norms)):
+                    norms[t] += steps[t] * steps[t]
+            else:
+                for t in range(len(norms)):
+                    # Written so that a NaN, in either, is kept.
+                    size, largest = abs(steps[t]), norms[t]
+                    norms[t] = largest if (size <= largest) | (largest != largest) else size
+        for t in range(len(norms) if euclidean else 0):
+            norms[t] = math.sqrt(norms[t])
+        root, rows = math.sqrt(n), n + k + first + 1.0
         for t in range(len(norms)):
-            norms[t] = (math.sqrt(norms[t]) if euclidean else norms[t]) * math.sqrt(n) / (n + k + first + t + 1)
+            norms[t] *= root / (rows + t)
     return path
 
 

@@ -9,7 +9,6 @@ from seqmon.arrays import Floats, Ints
 NO_TIME = np.iinfo(np.int64).min
 
 KEPT_HISTORY = 5_000
-KEPT_RECENT = 10_000
 HEAD_ROWS = 128
 TAIL_ROWS = 32
 
@@ -24,7 +23,8 @@ class Window:
 
     def extend(self, values: Floats, times: Ints | None) -> None:
         values = values[-self.capacity :]
-        count = len(values)
+        if not (count := len(values)):
+            return
         if self._end + count > len(self._times):
             # Twice the room needed, so that one row at a time still costs constant time.
             kept = min(self._end, self.capacity - count)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from seqmon.monitoring.results import Alarm, Path, Result, Step
 from seqmon.monitoring.signals import Signal
 from seqmon.options import MonitorOptions
 from seqmon.tabular import as_table
-from seqmon.transforms import Transform
+from seqmon.transforms import PriceCheck, Transform
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
 BLOCK = 16_384
@@ -40,6 +40,8 @@ class Monitor:
     position: Position
     history: Window
     recent: Window
+    trace: Window
+    """Each signal's detector at the latest monitored rows."""
     find_stderr: Callable[[], dict[str, float | None]]
     clock: Clock | None = None
     warnings: list[str] = field(default_factory=list)
@@ -99,12 +101,15 @@ class Monitor:
             self.transform.anchor(table.values[:seen])
             table = table.part(slice(seen, None))
         self.clock = table.clock or self.clock
-        try:
-            paths = list(self.feed(table.values, table.times))
-        except RowError as error:
-            raise RowError(table.original_row(error.index), error.problem) from None
-        if skipped := sum(path.consumed - len(path) for path in paths):
-            warnings.warn(f"skipped {skipped} values that are not positive, so have no logarithm", SeqmonWarning, 3)
+        paths, first, transform = [], 0, self.transform.copy()
+        while first < len(table.values) and not self.finished:
+            try:
+                paths.append(self.advance(table.values[first:], None if table.times is None else table.times[first:]))
+            except RowError as error:
+                raise RowError(table.original_row(first), error.problem) from None
+            first += paths[-1].consumed
+        for message in PriceCheck(self.clock).review(transform, table.values[:first], table.times):
+            warnings.warn(message, SeqmonWarning, stacklevel=3)
         return [path for path in paths if len(path)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -113,19 +118,12 @@ class Monitor:
 
         save_monitor(self, path)
 
-    def feed(self, values: Floats, times: Ints | None) -> Iterator[Path]:
-        """Take finite rows, a block at a time. Rows before a bad one still count; then RowError is raised."""
-        first = 0
-        while first < len(values) and not self.finished:
-            part = slice(first, first + BLOCK)
-            try:
-                path = self._advance(values[part], None if times is None else times[part])
-            except RowError as error:
-                raise RowError(first + error.index, error.problem) from None
-            first += path.consumed
-            yield path
+    def advance(self, values: Floats, times: Ints | None) -> Path:
+        """Take some of these finite rows: a block, or those up to the alarm, the horizon or a bad row.
 
-    def _advance(self, values: Floats, times: Ints | None) -> Path:
+        A bad row raises RowError once it is the first, so the rows before it still count.
+        """
+        values = values[:BLOCK]
         observations, rows = self.transform.apply(values)
         observations = observations[: None if self.horizon is None else self.horizon - self.k]
         try:
@@ -134,7 +132,7 @@ class Monitor:
             bad = int(rows[error.index])
             if bad == 0:
                 raise RowError(0, error.problem) from None
-            return self._advance(values[:bad], None if times is None else times[:bad])
+            return self.advance(values[:bad], times)
         critical, gamma = self.calibration.critical, self.options.gamma
         shape = boundary_shape(gamma, self.n, self.k, len(observations)) if gamma else None
         count = len(observations)
@@ -147,6 +145,7 @@ class Monitor:
         detectors, shape = [path[:count] for path in detectors], None if shape is None else shape[:count]
         result = Path(self.k + 1, kept_times, observations[:count], names, detectors, critical, shape, consumed)
         self._move_past(values[:consumed], None if times is None else times[:consumed], result.values, kept_times)
+        self.trace.extend(np.array([path[-self.trace.capacity :] for path in detectors]).T, None)
         self.k += count
         if count:
             self.latest = step = result.step(-1)

@@ -15,12 +15,13 @@ from seqmon.models.registry import create_model
 from seqmon.models.units import Units
 from seqmon.monitoring.calibration import Calibration
 from seqmon.monitoring.detector import Detector
-from seqmon.monitoring.memory import KEPT_HISTORY, KEPT_RECENT, Position, Window
+from seqmon.monitoring.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.results import Alarm, Step
 from seqmon.monitoring.signals import Signal, monitored_model
 from seqmon.options import ModelOptions, MonitorOptions, build
-from seqmon.storage import decoding, encode_document, read_document, write_atomically
+from seqmon.options.groups import KEPT_RECENT
+from seqmon.storage import decode_document, decoding, encode_document, read_content, write_atomically
 from seqmon.transforms import Transform
 
 FORMAT = 1
@@ -102,6 +103,7 @@ def progress_document(monitor: Monitor) -> Document:
         "signals": [{"state": _packed(each.state), "sums": each.detector.sums.tolist()} for each in monitor.signals],
         "position": vars(position) | {"head": _packed(position.head), "tail": _packed(position.tail)},
         "recent": _window(monitor.recent),
+        "trace": _packed(monitor.trace.values),
     }
 
 
@@ -146,6 +148,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         position=Position(**position | {"head": rows(position["head"]), "tail": rows(position["tail"])}),
         history=window(KEPT_HISTORY, fitted["history"]),
         recent=window(KEPT_RECENT, progress["recent"]),
+        trace=Window(KEPT_RECENT, _unpacked(progress["trace"]).reshape(-1, len(signals))),
         find_stderr=fitted["stderr"].copy,
         clock=progress["clock"] and Clock(progress["clock"]),
         warnings=fitted["warnings"],
@@ -159,12 +162,20 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     )
 
 
-def save_monitor(monitor: Monitor, path: str | os.PathLike[str]) -> None:
+def encode_monitor(monitor: Monitor) -> bytes:
     parts = {"fitted": fitted_document(monitor), "progress": progress_document(monitor)}
-    write_atomically(path, encode_document({"kind": "monitor", "format": FORMAT, **parts}))
+    return encode_document({"kind": "monitor", "format": FORMAT, **parts})
+
+
+def decode_monitor(content: bytes, where: str, own: OwnModel | None = None) -> Monitor:
+    document = decode_document(content, where, "monitor", FORMAT, REMEDY)
+    with decoding(where, "monitor", REMEDY):
+        return monitor_from(document["fitted"], document["progress"], own)
+
+
+def save_monitor(monitor: Monitor, path: str | os.PathLike[str]) -> None:
+    write_atomically(path, encode_monitor(monitor))
 
 
 def load_monitor(path: str | os.PathLike[str], own: OwnModel | None = None) -> Monitor:
-    document = read_document(path, "monitor", FORMAT, REMEDY)
-    with decoding(os.fspath(path), "monitor", REMEDY):
-        return monitor_from(document["fitted"], document["progress"], own)
+    return decode_monitor(read_content(path, "monitor"), os.fspath(path), own)

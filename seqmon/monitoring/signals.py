@@ -10,7 +10,7 @@ from seqmon.estimation.covariance import bartlett_bandwidth, covariance
 from seqmon.estimation.whitening import independent_components, whitener
 from seqmon.models.base import Model
 from seqmon.models.fitting import identified
-from seqmon.models.psi import MAGNITUDE, component_names, psi_of, starting_state
+from seqmon.models.psi import SIZE_SIGNALS, component_names, psi_of, starting_state
 from seqmon.monitoring.detector import Detector
 from seqmon.options import MonitorOptions
 
@@ -38,7 +38,7 @@ def chosen_signals(model: Model, options: MonitorOptions) -> tuple[str, ...]:
         names = ("score",)
     else:
         names = model.default_signals[:1] if options.weights else model.default_signals
-    offered = (*model.signals, MAGNITUDE)
+    offered = (*model.signals, *SIZE_SIGNALS)
     for name in names:
         if name not in offered:
             raise UsageError(f"the {model.name} model has no {name} signal; choose from {', '.join(offered)}")
@@ -52,13 +52,16 @@ def monitored_model(model: Model, options: MonitorOptions) -> Model:
 
 
 def _bandwidth(model: Model, name: str, theta: Floats, rows: int, options: MonitorOptions) -> int:
-    if options.covariance == "iid" or not (options.covariance or model.has_correlated_psi or name == MAGNITUDE):
-        return 1
-    usual = bartlett_bandwidth(rows)
-    if name != MAGNITUDE:
-        return usual
-    # The size of returns stays correlated for as long as volatility persists, far past the usual bandwidth.
-    return max(usual, min(round(10 * model.memory(theta)), rows // 20))
+    if name in SIZE_SIGNALS:
+        # A simulated boundary allows for the correlation itself, and a noisy estimate of it would only cost power.
+        long_run = options.calibration == "asymptotic"
+        # The size of returns stays correlated for as long as volatility persists, far past the usual bandwidth.
+        least = min(round(10 * model.memory(theta)), rows // 20)
+    else:
+        long_run, least = model.has_correlated_psi, 1
+    if options.covariance:
+        long_run = options.covariance == "hac"
+    return max(bartlett_bandwidth(rows), least) if long_run else 1
 
 
 def train(model: Model, name: str, theta: Floats, history: Floats, options: MonitorOptions) -> Signal:
@@ -82,7 +85,7 @@ def train(model: Model, name: str, theta: Floats, history: Floats, options: Moni
             weights[wanted] = options.weights
         weight = float(np.linalg.norm(weights[kept]))
         matrix = (weights[kept] @ matrix)[None, :] if weight else matrix[:0]
-    kind = options.detector or ("page" if name == MAGNITUDE else "cusum")
+    kind = options.detector or ("page" if name in SIZE_SIGNALS else "cusum")
     detector = Detector(kind, options.norm == "l2", centre, matrix, np.zeros((3, len(matrix))))
     dropped = tuple(names[index] for index in candidates if index not in kept)
     return Signal(name, model, theta, state, detector, dropped, weight)

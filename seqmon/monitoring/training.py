@@ -1,6 +1,7 @@
 """From a history to a Monitor that is ready for the next row."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import Clock
 from seqmon.errors import FitError, UsageError
+from seqmon.kernels import expect_heavy_work
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, fit_warnings, standard_errors
 from seqmon.monitoring import calibration
 from seqmon.monitoring.bootstrap import Progress
-from seqmon.monitoring.memory import KEPT_HISTORY, KEPT_RECENT, NO_TIME, Position, Window
+from seqmon.monitoring.memory import KEPT_HISTORY, NO_TIME, Position, Window
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.signals import Signal, chosen_signals, monitored_model, train
 from seqmon.options import MonitorOptions
+from seqmon.options.groups import KEPT_RECENT
 from seqmon.retrospective.cusum import score_cusum
 from seqmon.tabular import Table
 from seqmon.transforms import Observed, Transform
@@ -61,6 +64,7 @@ def _test_history(monitor: Monitor, history: Floats, times: Ints | None) -> None
         "pvalue": test.pvalue,
         "change_row": row,
         "change_time": last_old,
+        "stable": test.pvalue >= UNSTABLE_BELOW,
     }
     if test.pvalue < UNSTABLE_BELOW:
         remedy = (
@@ -107,16 +111,22 @@ def train_monitor(
     """`history` is already transformed; `transform` and `position` stand at its end."""
     chosen_signals(model, options)
     model.param_indices(options.params)
+    expect_heavy_work()
     fit, n = fit_model(model, history), len(history)
     warnings, horizon = fit_warnings(fit, n), _horizon(options, n)
+    settled = replace(options, calibration=calibration.chosen_method(model, fit.theta, n, options))
     with np.errstate(all="ignore"):
-        signals = _trained_signals(fit, history, options, warnings)
-    if calibration.chosen_method(model, fit.theta, n, options) == "bootstrap":
-        boundaries = calibration.bootstrap(fit, history, signals, horizon, options, progress)
+        signals = _trained_signals(fit, history, settled, warnings)
+    if settled.calibration == "bootstrap":
+        boundaries = calibration.bootstrap(fit, history, signals, horizon, settled, progress)
     else:
         boundaries = calibration.asymptotic(signals, n, horizon, options)
     long_run = options.covariance == "hac" or (options.covariance is None and model.has_correlated_psi)
-    windows = Window(KEPT_HISTORY, history, times), Window(KEPT_RECENT, history[:0])
+    windows = (
+        Window(KEPT_HISTORY, history, times),
+        Window(KEPT_RECENT, history[:0]),
+        Window(KEPT_RECENT, np.empty((0, len(signals)))),
+    )
     errors = partial(standard_errors, fit, history, long_run)
     monitor = Monitor(
         fit, options, n, horizon, signals, boundaries, transform, position, *windows, errors, clock, warnings
@@ -138,4 +148,12 @@ def fit_observed(
         )
     monitor.source = source
     monitor.warnings[:0] = observed.warnings
+    return monitor
+
+
+def refit(old: Monitor, rows: int) -> Monitor:
+    """A monitor like `old`, with the latest observations as its history."""
+    history, times = old.recent.values[-rows:].copy(), old.recent.times[-rows:]
+    monitor = train_monitor(old.fit.model, history, times, old.clock, old.transform, old.position, old.options)
+    monitor.source, monitor.rows_before = old.source, old.last_row - rows
     return monitor

@@ -26,9 +26,9 @@ class Parser:
         self.choices = choices
 
 
-def option(default: Any, parser: Parser, help: str, short: str | None = None) -> Any:
-    """A dataclass field that is also a flag, a TOML key and a keyword argument."""
-    return field(default=default, metadata={"parser": parser, "help": help, "short": short})
+def option(default: Any, parser: Parser, help: str, short: str | None = None, shown: str | None = None) -> Any:
+    """A dataclass field that is also a flag, a TOML key and a keyword argument. `shown` spells the default."""
+    return field(default=default, metadata={"parser": parser, "help": help, "short": short, "shown": shown})
 
 
 def flag_name(name: str) -> str:

@@ -1,6 +1,7 @@
 """The option groups. Field names are the flags' names with underscores."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from seqmon.options.declare import (
     GAMMA,
     POSITIVE,
     PROBABILITY,
+    SWITCH,
     Parser,
     choice,
     number,
@@ -21,6 +23,8 @@ from seqmon.options.declare import (
 
 MAX_ORDER = 30
 MAX_HISTORY = 5_000_000
+# A monitor keeps this many of the latest observations: to date a change, notice revisions, refit and draw.
+KEPT_RECENT = 10_000
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class ModelOptions:
         return math.inf if self.errors == "normal" else float(self.errors[2:])
 
 
-SIGNALS = ("score", "magnitude", "residual", "variance", "residual+variance")
+SIGNALS = ("score", "magnitude", "surge", "residual", "variance", "residual+variance")
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ class MonitorOptions:
     )
     params: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Watch only these parameters.")
     detector: str | None = option(
-        None, choice("cusum", "page"), "Default: page for the magnitude signal, cusum for the others."
+        None, choice("cusum", "page"), "Default: page for the magnitude and surge signals, cusum for the others."
     )
     norm: str = option("max", choice("max", "l2", "linear"), "How a signal's components are combined.")
     weights: tuple[float, ...] = option((), several(number(), "A,B"), "Weights of the linear norm.")
@@ -145,6 +149,101 @@ class MonitorOptions:
             raise UsageError("--weights belong to the linear norm; add --norm linear")
         if self.weights and not any(self.weights):
             raise UsageError("--weights are all zero, so nothing would be watched; make one non-zero")
+
+
+_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+
+
+def _seconds(value: Any) -> float:
+    found = re.fullmatch(r"([\d.]+) *(s|sec|seconds?|m|min|minutes?|h|hours?|d|days?|w|weeks?|)", str(value).lower())
+    if not found:
+        raise ValueError(value)
+    return POSITIVE.convert(found[1]) * _SECONDS[found[2][:1] or "d"]
+
+
+DURATION = Parser(_seconds, "a duration such as 30s, 90m, 36h, 5d or 2w (a bare number is days)", "DURATION")
+
+
+@dataclass(frozen=True)
+class WatchOptions:
+    monitor: str | None = option(None, text("FILE"), "A monitor saved by `seqmon fit`.", short="-m")
+    follow: bool = option(False, SWITCH, "Keep reading as the file grows.", short="-f")
+    state: str | None = option(None, text("FILE"), "Keep progress here, and resume from it.")
+    max_age: float | None = option(None, DURATION, "Exit 4 if the newest row is older than this, such as 5d.")
+    restart: bool = option(False, SWITCH, "After an alarm, refit once enough rows follow the change, and go on.")
+    restart_history: int | None = option(
+        None, whole(1, KEPT_RECENT), "How many are enough (default: as the history, up to 500)."
+    )
+    on_alarm: str | None = option(
+        None, text("CMD"), "Shell command for an alarm; it gets the event on stdin and in SEQMON_* variables."
+    )
+    hook_timeout: float = option(300.0, DURATION, "Stop that command after this long.", shown="5m")
+    metrics: str | None = option(None, text("FILE"), "Write Prometheus metrics here.")
+
+
+@dataclass(frozen=True)
+class SaveOptions:
+    output: str | None = option(None, text("FILE"), "Save the monitor here.", short="-o")
+
+
+@dataclass(frozen=True)
+class TestOptions:
+    __test__ = False
+
+    alpha: tuple[float, ...] = option((0.2,), several(ALPHA, "A[,B]"), "Robustness to outliers; several are compared.")
+    method: str = option(
+        "score", choice("score", "estimates", "residual"), "CUSUM of scores, recursive estimates or squared residuals."
+    )
+    level: float = option(0.05, PROBABILITY, "A p-value below this is a change.")
+    params: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Test only these parameters.")
+    covariance: str | None = option(
+        None, choice("iid", "hac"), "hac allows for serial correlation; the estimates test has it by default."
+    )
+    segment: bool = option(False, SWITCH, "Find several changes by binary segmentation.")
+    min_length: int | None = option(None, whole(2), "Shortest segment (default: 100 for a volatility model, else 20).")
+    smallest_k: int | None = option(None, whole(1), "Fewest rows from which the estimates test fits.")
+    select_alpha: bool = option(False, SWITCH, "Rank the alphas by one-step forecast error on a hold-out period.")
+    holdout: int | None = option(
+        None, whole(1), "That period is the last N observations (default: a tenth, up to 250)."
+    )
+    holdout_start: str | None = option(None, text("TIME"), "Or it starts at this time.")
+
+    def __post_init__(self) -> None:
+        if not self.alpha:
+            raise UsageError("--alpha needs at least one value")
+        if self.params and self.method == "residual":
+            raise UsageError("the residual test has no parameters to choose; drop --params or change --method")
+        if (self.holdout or self.holdout_start) and not self.select_alpha:
+            raise UsageError("a hold-out period serves to choose alpha; add --select-alpha")
+        if self.holdout and self.holdout_start:
+            raise UsageError("--holdout and --holdout-start both set the hold-out period; give one")
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    jobs: int | None = option(None, whole(1, 1024), "Local processes (default: every core, if there is enough work).")
+    scheduler: str | None = option(None, text("ADDRESS"), "Run on this Dask cluster.")
+
+
+@dataclass(frozen=True)
+class FleetOptions:
+    by: str | None = option(None, text("COLUMN"), "The input is a long table, and this column names the series.")
+    each_column: bool = option(False, SWITCH, "The input is a wide table with a column for each series.")
+    family: str = option("none", choice("none", "bonferroni"), "bonferroni holds --level over all series together.")
+
+    def __post_init__(self) -> None:
+        if self.by is not None and self.each_column:
+            raise UsageError("give either --by for a long table or --each-column for a wide one")
+
+
+@dataclass(frozen=True)
+class PlotOptions:
+    plot: str | None = option(None, text("FILE.png|svg"), "Draw the result (needs the plot extra).")
+
+
+@dataclass(frozen=True)
+class QuietOptions:
+    quiet: bool = option(False, SWITCH, "No notes or progress; `watch` prints an alarm and nothing else.", short="-q")
 
 
 @dataclass(frozen=True)

@@ -29,24 +29,24 @@ def notes_shown() -> bool:
     return _notes_shown
 
 
-def _say(label: str, message: str) -> None:
-    # A closed stderr must not cost an alarm its exit code.
+def announce(line: str) -> None:
+    """A line on stderr as it is. A closed stderr must not cost an alarm its exit code."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        sys.stderr.write(f"{label}: {printable(message)}\n")
+        sys.stderr.write(printable(line) + "\n")
         sys.stderr.flush()
 
 
 def note(message: str) -> None:
     if _notes_shown:
-        _say("note", message)
+        announce(f"note: {message}")
 
 
 def warning(message: str) -> None:
-    _say("warning", message)
+    announce(f"warning: {message}")
 
 
 def error(message: str) -> None:
-    _say("error", message)
+    announce(f"error: {message}")
 
 
 def _discard(stream: TextIO) -> None:

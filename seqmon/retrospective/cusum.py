@@ -10,7 +10,6 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, FitError, SeqmonError
 from seqmon.estimation.covariance import bartlett_bandwidth, covariance
 from seqmon.estimation.whitening import independent_components, whitener
-from seqmon.kernels import expect_heavy_work
 from seqmon.limits import pvalue
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, identified, score_slope, standard_form
@@ -103,7 +102,6 @@ def estimates_cusum(
     tested = independent_components(sandwich, np.zeros(len(theta)), _tested(fit, params))
     distance = whitener(sandwich, tested)
 
-    expect_heavy_work()
     path, start, failed = np.zeros(n), theta, 0
     # From the whole sample downwards, each fit starts a row away from its answer.
     counts = range(n - 1, smallest_k - 1, -min(math.ceil(n / EVERY_K_ROWS) ** 2, max(n // 200, 1)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.kernels import compiled, fastest
+from seqmon.kernels import fastest
 from seqmon.models.base import Estimate, Innovations, Model, Sampler, resampled
 from seqmon.models.garch import loss, recursion, search
 from seqmon.models.units import Units, robust_size
@@ -20,14 +20,19 @@ SHOCK_CAP = 4.0
 NO_REACTION = 1e-4
 # The most persistent process that the bootstrap simulates.
 MAX_PERSISTENCE = 0.998
+# However strong the reaction to shocks, persistence this near 1 is never ruled out.
+ALWAYS_PLAUSIBLE_GAP = 0.015
+# A larger residual is taken for a lone event. Redrawn every few hundred rows, it would swamp the simulation.
+LARGEST_OWN_SHOCK = 8.0
 
 
 class Garch(Model):
     name = "garch"
     settings = frozenset({"alpha", "order", "mean", "arma", "errors", "presample"})
-    default_signals = ("score", "magnitude")
+    default_signals = ("score", "magnitude", "surge")
     is_volatility = True
     advised_rows = 450
+    replicates = 600
     sides = 1
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
@@ -169,7 +174,9 @@ class Garch(Model):
         return errors**2 - variances
 
     def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"volatility": float(np.sqrt(np.mean((data - theta[0] * self.shape[0]) ** 2)))}
+        sizes = np.abs(data[:, 0] - theta[0] * self.shape[0])
+        # Limited, or one misprint would decide whether volatility is said to have risen or fallen.
+        return {"volatility": float(np.sqrt(np.mean(np.minimum(sizes, LARGEST_OWN_SHOCK * robust_size(sizes)) ** 2)))}
 
     def example_theta(self) -> Floats:
         constant, ar, ma, sides, p, q = self.shape
@@ -189,6 +196,11 @@ class Garch(Model):
         constant, ar, *_ = self.shape
         return float(np.abs(np.roots([1, *-theta[constant : constant + ar]])).max(initial=0)) if ar else 0.0
 
+    def spread(self, theta: Floats) -> Floats:
+        if self.shape[1] or self.shape[2]:
+            return super().spread(theta)
+        return np.sqrt(self.simulation_state(theta).reshape(-1, self.lags)[recursion.VARIANCE, :1])
+
     def simulation_state(self, theta: Floats) -> Floats:
         past = np.zeros((recursion.SQUARE + self.sides, self.lags))
         variance = theta[self.omega] / (1 - min(self.persistence(theta), MAX_PERSISTENCE))
@@ -205,13 +217,48 @@ class Garch(Model):
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
         shocks = (innovations or self._shocks)(rng, rows)
-        generate = compiled(recursion.generate) if rows > 20_000 else fastest(recursion.generate, rows)
+        generate = fastest(recursion.generate, rows)
         return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
 
-    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+    def _own_shocks(self, theta: Floats, history: Floats) -> Floats:
         residuals = self.residuals(theta, history, self.initial_state(theta, history))[0]
-        innovations = resampled(residuals)
+        return np.minimum(np.maximum(residuals, -LARGEST_OWN_SHOCK), LARGEST_OWN_SHOCK)
+
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        shocks = self._own_shocks(theta, history)
+        if self.shape[0]:
+            shocks -= shocks.mean()
+        innovations = resampled(shocks / np.sqrt(np.mean(shocks**2)))
         return lambda point, rows, rng: self.sample(point, rows, rng, innovations)
+
+    def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
+        """A robust fit leaves heavy-tailed shocks a variance above 1, which hides part of the persistence."""
+        shocks, scaled = self._own_shocks(theta, history), theta.copy()
+        scaled[self.omega : self.alphas.stop] *= shocks @ shocks / len(shocks)
+        if (persistence := self.persistence(scaled)) > MAX_PERSISTENCE:
+            scaled[self.alphas.start :] *= MAX_PERSISTENCE / persistence
+        if (root := self._largest_ar_root(scaled)) > MAX_PERSISTENCE:
+            constant, ar, *_ = self.shape
+            scaled[constant : constant + ar] *= (MAX_PERSISTENCE / root) ** np.arange(1, ar + 1)
+        return scaled
+
+    def is_sensitive(self, signal: str) -> bool:
+        # The others are martingale differences, whose law depends little on persistence.
+        return signal not in self.signals
+
+    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
+        """Reflects the logarithm of 1 - persistence, through the betas alone."""
+        reaction, gap, lags = self.reaction(theta), 1 - self.persistence(theta), self.shape[5]
+        if reaction < NO_REACTION or not lags:
+            return theta
+        # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
+        narrowest = min(max(2 * reaction**2, 1 - MAX_PERSISTENCE), ALWAYS_PLAUSIBLE_GAP)
+        drawn = max(gap**2 / (1 - self.persistence(refitted)), narrowest)
+        decay, result = max(1 - reaction - drawn, 0.0), theta.copy()
+        betas = theta[self.betas] + 1e-9
+        result[self.betas] = betas * (decay / betas.sum())
+        result[self.omega] *= (1 - reaction - decay) / gap
+        return result
 
 
 class Gjr(Garch):

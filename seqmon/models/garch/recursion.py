@@ -188,8 +188,17 @@ def generate(theta: Floats, shape: Shape, shocks: Floats, past: Floats) -> Float
     """A series driven by `shocks`. `past` has the rows of `work` up to the squares, and moves on."""
     lags, means, size, _, _, _, _ = layout(shape)
     constant, ar, ma, sides, p, q = shape
-    series = np.empty(len(shocks))
-    for t in range(len(shocks)):
+    series, first = np.empty(len(shocks)), 0
+    if lags == 1 and sides == 1 and means == 0 and len(shocks):
+        # The usual case, with the past in registers. The loop below takes the last row, and sets the rest of `past`.
+        omega, reaction, decay, first = theta[0], theta[1], theta[2] if q else 0.0, len(shocks) - 1
+        square, forecast = past[SQUARE, 0], past[VARIANCE, 0]
+        for t in range(first):
+            forecast = omega + reaction * square + decay * forecast
+            square = forecast * shocks[t] ** 2
+            series[t] = math.sqrt(forecast) * shocks[t]
+        past[SQUARE, 0], past[VARIANCE, 0] = square, forecast
+    for t in range(first, len(shocks)):
         forecast, level = theta[means], 0.0
         for side in range(sides):
             for i in range(p):

@@ -1,0 +1,69 @@
+"""What `fit` prints."""
+
+import textwrap
+from typing import Any
+
+from seqmon.monitoring.monitor import Monitor
+from seqmon.output.messages import printable
+from seqmon.output.results import table_lines
+
+CSV_HEADER = ("parameter", "estimate", "stderr")
+
+
+def fit_document(monitor: Monitor) -> dict[str, Any]:
+    model, calibration = monitor.fit.model, monitor.calibration
+    return {
+        "model": model.name,
+        "n": monitor.n,
+        "params": monitor.params,
+        "stderr": monitor.stderr,
+        "boundary": monitor.boundary,
+        "warnings": monitor.warnings,
+        "columns": list(model.columns),
+        "transform": monitor.transform.kind,
+        "last_time": monitor.time_text(monitor.history.times[-1]),
+        "level": monitor.options.level,
+        "horizon": monitor.horizon,
+        "calibration": calibration.method,
+        "replicates": calibration.replicates,
+        "failed_replicates": calibration.failed,
+        "history_test": monitor.history_test,
+    }
+
+
+def fit_rows(document: dict[str, Any]) -> list[tuple[str, float, float | None]]:
+    return [(name, value, document["stderr"][name]) for name, value in document["params"].items()]
+
+
+def _meaning(monitor: Monitor) -> str:
+    span = f"within the next {monitor.horizon:,} observations" if monitor.horizon else "at any time"
+    level, calibration = f"{100 * monitor.options.level:.3g}%", monitor.calibration
+    basis = (
+        f"The boundary comes from {calibration.replicates:,} simulated histories like this one."
+        if calibration.method == "bootstrap"
+        else "The boundary comes from the limit law for long histories; on a short one, false alarms are more common."
+    )
+    return (
+        f"An alarm is raised when a detector passes its boundary. If nothing changes, the chance of that {span} "
+        f"is about {level}. {basis}"
+    )
+
+
+def fit_text(monitor: Monitor) -> str:
+    model, document = monitor.fit.model, fit_document(monitor)
+    what = {"none": "observations", "log-return": "log-returns (%)", "diff": "differences", "log": "logarithms"}
+    method = f" (alpha {model.options.alpha:g})" if "alpha" in model.settings else ""
+    until = f", up to {document['last_time']}" if document["last_time"] else ""
+    columns = ", ".join(model.columns[: monitor.transform.width])
+    title = f"{model.label}{method} fitted to {monitor.n:,} {what[monitor.transform.kind]} of {columns}{until}"
+    signals = [(each.name, each.detector.kind, round(monitor.boundary[each.name], 3)) for each in monitor.signals]
+    test = document["history_test"]
+    verdict = "shows no change" if test["stable"] else "seems to change"
+    return "\n".join(
+        [
+            printable(title) + "\n",
+            table_lines([("parameter", "estimate", "std. error"), *fit_rows(document)]),
+            table_lines([("signal", "detector", "boundary"), *signals]),
+            textwrap.fill(f"{_meaning(monitor)} The history itself {verdict} (p = {test['pvalue']:.2g}).", 100) + "\n",
+        ]
+    )

@@ -1,0 +1,78 @@
+"""The steps of a retrospective analysis at one alpha: the test, segmentation and forecast error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.errors import DataError, FitError
+from seqmon.models.base import Model
+from seqmon.models.fitting import Fit, fit_model
+from seqmon.options import TestOptions
+from seqmon.retrospective.cusum import Cusum, estimates_cusum, residual_cusum, score_cusum
+
+VOLATILITY_SEGMENT_ROWS = 100
+SEGMENT_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Change:
+    row: int
+    statistic: float
+    pvalue: float
+
+
+def run_cusum(model: Model, data: Floats, options: TestOptions) -> tuple[Fit, Cusum]:
+    fit = fit_model(model, data)
+    long_run = None if options.covariance is None else options.covariance == "hac"
+    with np.errstate(all="ignore"):
+        if options.method == "estimates":
+            cusum = estimates_cusum(fit, data, options.params, long_run, options.smallest_k)
+        elif options.method == "residual":
+            cusum = residual_cusum(fit, data, long_run)
+        else:
+            cusum = score_cusum(fit, data, options.params, long_run)
+    if not cusum.dimension:
+        raise FitError("nothing can be tested: the chosen parameters have no effect on this fit; change --params")
+    return fit, cusum
+
+
+def shortest_segment(model: Model, options: TestOptions) -> int:
+    return options.min_length or (VOLATILITY_SEGMENT_ROWS if model.is_volatility else SEGMENT_ROWS)
+
+
+def segment(model: Model, data: Floats, whole: Cusum, options: TestOptions) -> tuple[list[Change], list[str]]:
+    """Binary segmentation (Song and Kang, Remark 5): split at a significant change, and test each part."""
+    least = shortest_segment(model, options)
+    changes, warnings = [], []
+    parts: list[tuple[int, int]] = [(0, len(data))]
+    while parts:
+        first, stop = parts.pop()
+        if stop - first < max(2 * least, model.min_rows):
+            continue
+        try:
+            cusum = whole if stop - first == len(data) else run_cusum(model, data[first:stop], options)[1]
+        except (DataError, FitError) as error:
+            warnings.append(f"observations {first + 1} to {stop} could not be tested for further changes: {error}")
+            continue
+        allowed = cusum.path.copy()
+        allowed[: least - 1] = allowed[len(allowed) - least :] = 0.0
+        cusum = replace(cusum, path=allowed)
+        if cusum.pvalue < options.level:
+            row = first + cusum.change_row
+            changes.append(Change(row, cusum.statistic, cusum.pvalue))
+            parts += [(first, row), (row, stop)]
+    return sorted(changes, key=lambda change: change.row), warnings
+
+
+def forecast_error(model: Model, data: Floats, since: int, holdout: int) -> float:
+    """Root mean square of the one-step errors on the last rows, each forecast by a fit to the rows from `since`."""
+    units = model.units(data[since:-holdout])
+    standard, theta = units.standardise(data), None
+    errors = []
+    with np.errstate(all="ignore"):
+        for row in range(len(data) - holdout, len(data)):
+            estimate = model.estimate(standard[since:row], theta)
+            theta = estimate.theta
+            errors.append(model.forecast_errors(model.in_units(theta, units), data[since : row + 1])[..., -1])
+    return float(np.sqrt(np.mean(np.square(errors))))

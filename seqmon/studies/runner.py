@@ -1,0 +1,122 @@
+"""Running a study's cells, and their sizes, powers and delays with Monte Carlo errors."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from seqmon.errors import DataError, FitError
+from seqmon.kernels import expect_heavy_work
+from seqmon.monitoring.bootstrap import Progress
+from seqmon.monitoring.memory import Position
+from seqmon.monitoring.monitor import Monitor
+from seqmon.monitoring.training import train_monitor
+from seqmon.options import MonitorOptions, TestOptions
+from seqmon.retrospective.analysis import run_cusum
+from seqmon.studies.design import Cell
+from seqmon.transforms import Transform
+
+RUNS_A_TASK = 10
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Found = float | str
+"""A run's row of the alarm or of the estimated change, infinite if there is none; or why the run failed."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some runs of cells that share their monitors."""
+
+    cells: Sequence[Cell]
+    runs: range
+
+
+def _trained(cell: Cell, options: MonitorOptions, history: np.ndarray, run: int) -> Monitor:
+    # Each run has its own bootstrap seed, so that the bootstrap's noise is part of what is measured.
+    options = replace(options, seed=int(np.random.SeedSequence([cell.seed, run]).generate_state(1)[0]))
+    return train_monitor(cell.model, history, None, None, Transform("none"), Position.after(history, None), options)
+
+
+def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
+    found: list[Found] = []
+    trained = None
+    for cell in cells:
+        try:
+            series = cell.scenario.series(cell.rows, [cell.seed, run])
+            if isinstance(cell.procedure, TestOptions):
+                cusum = run_cusum(cell.model, series, cell.procedure)[1]
+                found.append(cusum.change_row if cusum.pvalue < cell.procedure.level else math.inf)
+            else:
+                trained = trained or _trained(cell, cell.procedure, series[: cell.history], run)
+                monitor = copy.deepcopy(trained) if len(cells) > 1 else trained
+                found.append(cell.history + (monitor.run(series[cell.history :]).alarm or math.inf))
+        except (FitError, DataError) as error:
+            found.append(str(error))
+    return found
+
+
+def run_task(task: Task) -> list[list[Found]]:
+    expect_heavy_work()
+    return [_one_run(task.cells, run) for run in task.runs]
+
+
+def _median(values: np.ndarray) -> tuple[float | None, float | None]:
+    """The median and its error, from the order statistics two standard errors either side. None is never."""
+    if not len(values):
+        return None, None
+    reach = min(1 / math.sqrt(len(values)), 0.5)
+    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach], method="inverted_cdf").tolist()
+    return middle if middle < math.inf else None, (high - low) / 4 if high < math.inf else None
+
+
+def summarise(cell: Cell, found: Sequence[Found]) -> dict[str, Any]:
+    """Rates are shares of the runs that did not fail. An alarm before the change has a negative delay."""
+    rows = np.array([each for each in found if not isinstance(each, str)])
+    failures = [each for each in found if isinstance(each, str)]
+    rate = float(np.isfinite(rows).mean()) if len(rows) else None
+    result = {
+        "name": cell.name,
+        **cell.varied,
+        "measure": "size" if cell.change_row is None else "power",
+        "runs": len(found),
+        "failed": len(failures),
+        "rate": rate,
+        "rate_error": None if rate is None else math.sqrt(rate * (1 - rate) / len(rows)),
+    } | dict.fromkeys(("early", "median_delay", "delay_error", "median_miss"))
+    if cell.change_row is not None and len(rows):
+        delays = rows - cell.change_row
+        if isinstance(cell.procedure, TestOptions):
+            result["median_miss"] = _median(np.abs(delays[np.isfinite(delays)]))[0]
+        else:
+            result["early"] = float((delays <= 0).mean())
+            result["median_delay"], result["delay_error"] = _median(delays)
+    return result | {"paper": cell.paper, "first_failure": next(iter(failures), None)}
+
+
+def run_study(
+    cells: Sequence[Cell], mapper: Mapper, progress: Progress
+) -> tuple[list[dict[str, Any]], list[list[Found]]]:
+    """Each cell's summary, and its runs.
+
+    A run's result depends on its cell, the seed and its number alone, so not on the workers.
+    """
+    groups: dict[str, list[int]] = {}
+    for index, cell in enumerate(cells):
+        groups.setdefault(cell.monitor_key(), []).append(index)
+    plan = [
+        (members, range(first, min(first + RUNS_A_TASK, cells[members[0]].runs)))
+        for members in groups.values()
+        for first in range(0, cells[members[0]].runs, RUNS_A_TASK)
+    ]
+    tasks = (Task([cells[index] for index in members], runs) for members, runs in plan)
+    found: list[list[Found]] = [[] for _ in cells]
+    done, total = 0, sum(cell.runs for cell in cells)
+    for (members, runs), results in zip(plan, mapper(run_task, tasks), strict=True):
+        for index, column in zip(members, zip(*results, strict=True), strict=True):
+            found[index] += column
+        done += len(members) * len(runs)
+        progress(done, total)
+    return [summarise(cell, each) for cell, each in zip(cells, found, strict=True)], found

@@ -1,0 +1,124 @@
+"""Driving sessions: loading and saving their states, and delivering their alarms."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from seqmon.data import Rows, open_source
+from seqmon.errors import FileError, SeqmonError, UsageError
+from seqmon.interrupts import uninterrupted
+from seqmon.monitoring.monitor import Monitor
+from seqmon.options import HistoryOptions, InputOptions, Settings, WatchOptions, build
+from seqmon.output.listener import Listener
+from seqmon.watching.history import Loaded
+from seqmon.watching.hook import run_hook
+from seqmon.watching.session import Origin, Session
+from seqmon.watching.state import State, check_settings, identity
+from seqmon.watching.store import Store
+
+CHECKPOINT_SECONDS = 1.0
+
+
+def starting_state(settings: Settings, stored: bytes | None, monitor: Monitor | None) -> State | None:
+    """The stored state, else one for the saved monitor; None if a history must be fitted first."""
+    options = build(WatchOptions, settings)
+    if monitor is not None:
+        check_settings(monitor, settings, str(options.monitor), has_state=False)
+    if stored is not None:
+        state = State.decode(stored, str(options.state))
+        if monitor is not None:
+            state.check_origin(identity(monitor), str(options.state))
+        else:
+            check_settings(state.monitor, settings, f"the state in {options.state}", has_state=True)
+        return state
+    if monitor is None and build(HistoryOptions, settings) == HistoryOptions():
+        raise UsageError("watch needs a saved monitor (-m FILE), or --history N or --history-end TIME to fit one")
+    return None if monitor is None else State.of(monitor)
+
+
+def reading_options(session: Session) -> InputOptions:
+    remembered = session.state.monitor.source.get("missing") if session.state else None
+    return build(InputOptions, {"missing": remembered, **session.settings})
+
+
+def read_into(session: Session, path: str, fit: Callable[[Loaded], Monitor], tick: Callable[[], None]) -> None:
+    """Give a session all of one input. `tick` is called after each block, and twice a second while idle."""
+    if session.done:
+        return
+    state, follow = session.state, session.options.follow
+    with open_source(
+        path,
+        reading_options(session),
+        layout=state and state.layout,
+        columns=state.monitor.fit.model.columns if state else (),
+        follow=follow,
+        warn=session.warn,
+        note=lambda message: session.listener.note(session.name, message),
+    ) as source:
+        session.origin = Origin(path, source.is_stream)
+        for rows in source.blocks():
+            session.take(rows, source.layout if len(rows) else None)
+            if session.collector and session.collector.complete:
+                session.adopt(fit(session.history()))
+            if not len(rows):
+                session.check_age()
+            tick()
+            if session.done:
+                return
+    if session.collector:
+        session.adopt(fit(session.history()))
+    session.take(Rows.empty(), None, at_end=True)
+    session.check_age()
+
+
+class Keeper:
+    """Saves states and runs the alarm hook. A state is saved before its hook runs, and again after."""
+
+    def __init__(self, store: Store | None, listener: Listener) -> None:
+        self.store, self.listener = store, listener
+        self.failure: SeqmonError | None = None
+        self._saved_at = time.monotonic()
+        self._tried: set[tuple[str | None, int | None, int]] = set()
+
+    def write(self, contents: dict[str, bytes]) -> bool:
+        """A failure is kept for the end of the run, since an alarm must still get out."""
+        try:
+            if self.store and contents:
+                with uninterrupted():
+                    self.store.write(contents)
+        except FileError as error:
+            self.failure = error
+            return False
+        self.failure = None if contents else self.failure
+        return True
+
+    def save(self, sessions: Iterable[Session]) -> None:
+        if self.store:
+            changed = {each.name or "": each.state for each in sessions if each.state and each.state.changed}
+            if self.write({name: state.encode() for name, state in changed.items()}):
+                for state in changed.values():
+                    state.changed = False
+        self._saved_at = time.monotonic()
+
+    def deliver(self, session: Session) -> None:
+        """Run the hook for each alarm that it has not had, once a run."""
+        state, command = session.state, session.options.on_alarm
+        for event in list(state.undelivered) if state and command else ():
+            assert state and command
+            if (key := (session.name, event["change_row"], event["k"])) in self._tried:
+                continue
+            self._tried.add(key)
+            self.save([session])
+            if problem := run_hook(command, event, session.origin.path, session.options.hook_timeout):
+                again = "; the next run tries again" if self.store else ""
+                self.listener.warn(session.name, f"the --on-alarm command {problem}{again}")
+            else:
+                state.undelivered.remove(event)
+                state.changed = True
+                self.save([session])
+
+    def checkpoint(self, sessions: Iterable[Session]) -> bool:
+        """Save, if it is time to. Returns whether it was."""
+        if time.monotonic() - self._saved_at < CHECKPOINT_SECONDS:
+            return False
+        self.save(sessions)
+        return True
