@@ -2,7 +2,8 @@
 
 formats, following, pipes     where the bytes come from, and what they are
 delimited, columnar           text, and Parquet or Arrow, to `Records`: rows as the input has them
-dialect, *_choice             the decisions that make a `Layout`
+remembered, sniffing          a text's `Layout`: a monitor's if it fits, else by dialect and *_choice
+typed_rows, loose_rows        a block of text: by pyarrow if it is regular, else cell by cell
 sequence, resuming            records to `Rows`: complete, in order, and none twice
 source, panel                 the whole, for one series and for many
 """

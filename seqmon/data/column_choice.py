@@ -19,20 +19,25 @@ def _candidates(sample: Sample, taken: Sequence[int], with_empty: bool = False) 
     empty = [at for at in free if sample.kind(at) is Kind.EMPTY and sample.headings[at]]
     if with_empty:
         return sorted(values + empty)
+    counting = [at for at in numeric if not sample.is_named_as_position(at)]
     prices = [at for at in free if sample.kind(at) is Kind.TEXT and folded(sample.headings[at]) in PRICE_NAMES]
     text = [at for at in free if sample.kind(at) is Kind.TEXT]
-    return sorted(values + prices) or empty or (text if len(text) == 1 else []) or numeric[-1:] or free
+    return sorted(values + prices) or empty or (text if len(text) == 1 else []) or counting or free
 
 
 def _automatic(sample: Sample, taken: Sequence[int]) -> int:
     candidates = _candidates(sample, taken)
-    if len(candidates) == 1:
+    if len(candidates) == 1 and not (sample.is_named_as_position(candidates[0]) and sample.is_counter(candidates[0])):
         return candidates[0]
     for name in PRICE_NAMES:
         if len(named := [at for at in candidates if folded(sample.headings[at]) == name]) == 1:
             return named[0]
-    if not any(sample.kind(at) in (Kind.NUMBER, Kind.EMPTY) for at in candidates):
-        raise DataError(f"{sample.where} has no column of numbers among {sample.listing()}; check the file and --sep")
+    if not any(
+        sample.kind(at) in (Kind.NUMBER, Kind.EMPTY) and not sample.is_named_as_position(at) for at in candidates
+    ):
+        raise DataError(
+            f"{sample.where} has no column of values among {sample.listing()}; check it, or give --column or --sep"
+        )
     hint = " (or add --decimal , if a line is one number)" if len(sample.names) == 2 and not sample.has_header else ""
     raise DataError(
         f"{sample.where} has several columns of numbers; choose with --column among: {sample.listing(candidates)}{hint}"

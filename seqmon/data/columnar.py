@@ -19,7 +19,7 @@ from seqmon.data.layout import Layout
 from seqmon.data.limits import MAX_COLUMNS
 from seqmon.data.numbers import is_missing
 from seqmon.data.records import NO_TIME, Records, Request
-from seqmon.data.sample import LEADING_ROWS, Kind, Sample, spread
+from seqmon.data.sample import Kind, Sample, sampled_rows
 from seqmon.data.times import NUMERIC_FORMATS, from_cells, from_numbers, joined, on_clock
 from seqmon.errors import DataError
 
@@ -86,8 +86,7 @@ class _BatchReader:
 
         def cells(at: int) -> list[str]:
             column = start_of(at)
-            later = spread(len(column) - LEADING_ROWS, 4000 // (len(schema) + 40) + 4)
-            rows = np.array([*range(min(len(column), LEADING_ROWS)), *(LEADING_ROWS + row for row in later)], np.int64)
+            rows = np.array(sampled_rows(len(column), len(schema)), np.int64)
             return _texts(column.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])))
 
         sample = Sample(request.where, [name.strip() for name in schema.names], cells, lambda at: _texts(start_of(at)))
@@ -129,8 +128,13 @@ class _BatchReader:
 def _damage_reported(request: Request, form: str) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-        cause = str(error).partition("\n")[0]
+    except (
+        pa.ArrowException,
+        OSError,
+        UnicodeDecodeError,
+        MemoryError,
+    ) as error:  # A damaged length asks for any amount.
+        cause = str(error).partition("\n")[0] or "a part too large for memory"
         raise DataError(f"{request.where} is not complete {form} ({cause:.160}); write it again") from None
 
 

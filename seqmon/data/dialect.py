@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -20,6 +20,7 @@ from seqmon.data.sample import (
     column_kind,
     folded,
     is_time_name,
+    sampled_rows,
     spread,
 )
 from seqmon.data.splitting import given_separator, is_comment, split_cells
@@ -28,6 +29,7 @@ from seqmon.errors import DataError
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _KNOWN_NAMES = frozenset((*PRICE_NAMES, *TIME_NAMES, "open", "high", "low", "volume", "value")) - {"data", "period"}
 _FEWEST_IN_A_TABLE = 3
+_TELLING_COLUMNS = 100
 _VALUES = (Kind.NUMBER, Kind.DATE, Kind.TIME_OF_DAY)
 
 
@@ -67,7 +69,7 @@ def _separator(lines: Sequence[str], request: Request) -> str:
     unsplit = sum(len(line) + 1 for line in some if is_number(line.strip('"')))
     if best == "," and scores[best] and _is_one_column_with_commas(some, request):
         return ";"
-    if understood(" ") > max(1.5 * scores[best], unsplit):
+    if not (scores[best] and all(best in line for line in some)) and understood(" ") > max(1.5 * scores[best], unsplit):
         return " "
     return best if scores[best] and 2 * scores[best] >= unsplit else ","
 
@@ -81,7 +83,7 @@ def _filled(row: Sequence[str]) -> int:
 
 
 def _known(row: Sequence[str]) -> int:
-    return len(_KNOWN_NAMES.intersection(map(folded, row[:100])))
+    return len(_KNOWN_NAMES.intersection(map(folded, row[:_TELLING_COLUMNS])))
 
 
 def _starts_with_values(row: Sequence[str]) -> bool:
@@ -107,26 +109,41 @@ def _is_data(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
     return numeric[0] is Kind.NUMBER
 
 
-def _headings(above: Sequence[Sequence[str]], kinds: Sequence[Kind]) -> list[str]:
-    """The names in the rows above the data, which may also be titles, units and notes."""
+def _header_row(above: Sequence[Sequence[str]], kinds: Sequence[Kind]) -> int | None:
+    """Which of the rows above the data has the names. The others are titles, units and notes."""
     width = len(kinds)
-    valued = [at for at, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    valued = [at for at, kind in enumerate(kinds) if kind is Kind.NUMBER] or range(width)
     filled = [sum(bool(_cell(row, at).strip()) for at in valued) for row in above]
     wide = [at for at, row in enumerate(above) if filled[at] and (len(row) > 1 or width == 1)]
     if not wide:
-        return [""] * width
+        return None
     scores = {at: (2 * filled[at] >= len(valued), _known(above[at]), filled[at]) for at in wide}
     best = max(wide, key=lambda at: (scores[at], at))
-    while width > 1 and not scores[best][1] and scores.get(best - 1) == scores[best]:
+    while not scores[best][1] and scores.get(best - 1) == scores[best]:
+        if width == 1 and " " in above[best - 1][0].strip():
+            break  # A title.
         best -= 1  # Names come before units and notes.
-    names = [" ".join(cell.split()).removeprefix("# ") for cell in above[best]]
+    return best
+
+
+def _is_flawed_row(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
+    """Whether a row just above the first sound one is data too, and to be reported rather than passed over."""
+    if len(kinds) == 1:
+        return True
+    pairs = zip(kinds, map(cell_kind, row), strict=False)
+    return (Kind.NUMBER, Kind.NUMBER) in pairs or (kinds[0] is Kind.TEXT and _filled(row) == len(kinds))
+
+
+def _headings(above: Sequence[Sequence[str]], best: int, kinds: Sequence[Kind]) -> list[str]:
+    names = [" ".join(cell.split()) for cell in above[best]]
     for row in above[best + 1 :]:
         if _filled(row) == 1 and is_time_name(row[0]) and kinds[0] is Kind.DATE:
             names[0] = row[0].strip()  # pandas gives the index's name a row of its own.
     repeated = {name for name, count in Counter(filter(None, names)).items() if count > 1}
-    if repeated and (beside := next((at for at in (best + 1, best - 1) if at in scores), None)) is not None:
+    neighbours = [at for at in (best + 1, best - 1) if 0 <= at < len(above) and len(above[at]) == len(names)]
+    if repeated and neighbours:
         names = [
-            f"{name} {_cell(above[beside], at).strip()}".strip() if name in repeated else name
+            f"{name} {_cell(above[neighbours[0]], at).strip()}".strip() if name in repeated else name
             for at, name in enumerate(names)
         ]
     return names
@@ -153,50 +170,65 @@ def _remembered_headings(width: int, sep: str, request: Request) -> list[str]:
     return headings if width > 1 else [""]
 
 
+class _Text:
+    """Lines that are split into cells only when they are looked at."""
+
+    def __init__(self, lines: Sequence[str], sep: str, where: str) -> None:
+        self.lines, self._sep, self._where = lines, sep, where
+        self.top = range(min(len(lines), MAX_PREAMBLE_LINES + 1))
+        self.row = cache(self._row)
+
+    def _row(self, at: int) -> list[str]:
+        line = self.lines[at]
+        cells = [] if _DECLARED_SEPARATOR.match(line) else split_cells(line.removeprefix("# "), self._sep)
+        if len(cells) > MAX_COLUMNS:
+            raise DataError(f"{self._where}, line {at + 1}: over {MAX_COLUMNS:,} columns; split the file")
+        return cells
+
+    def rows_with_values(self, indices: Iterable[int]) -> list[list[str]]:
+        found = (self.row(at) for at in indices if not is_comment(self.lines[at]))
+        return [cells for cells in found if any(cell_kind(cell) in _VALUES for cell in cells[:_TELLING_COLUMNS])]
+
+    def first_data(self, kinds: Sequence[Kind], start: int = 0) -> int | None:
+        found = (at for at in self.top[start:] if not is_comment(self.lines[at]) and _is_data(self.row(at), kinds))
+        return next(found, None)
+
+
+def _column_kinds(body: Sequence[Sequence[str]]) -> list[Kind]:
+    width = max(Counter(map(len, body)).most_common(), key=lambda each: each[::-1])[0]
+    kinds = [column_kind([_cell(cells, at) for cells in body]) for at in range(min(width, _TELLING_COLUMNS))]
+    return kinds + [Kind.NUMBER] * (width - len(kinds))
+
+
+def _header_and_start(text: _Text, kinds: Sequence[Kind], first: int) -> tuple[list[str], int]:
+    """The headings, if any, and where the data starts, given the first row that looks like data."""
+    if not any(_known(text.row(at)) for at in range(first)):
+        # Notes such as "Created,2020-01-31" above a header can pass for data.
+        below = text.top[first : first + LEADING_ROWS]
+        named = next((at for at in below if _known(text.row(at)) > 1 and not _is_data(text.row(at), kinds)), first)
+        first = text.first_data(kinds, named) or first
+    above = [text.row(at) for at in range(first)]
+    if (header := _header_row(above, kinds)) is None:
+        return [], first
+    while first - 1 > header and _is_flawed_row(above[first - 1], kinds):
+        first -= 1
+    return _headings(above[:first], header, kinds), first
+
+
 def find_table(lines: Sequence[str], request: Request) -> Table | None:
     """None while there is no row of data among the lines."""
     sep = given_separator(request) or _separator(lines, request)
-
-    @cache
-    def row(at: int) -> list[str]:
-        cells = split_cells(lines[at], sep)
-        if len(cells) > MAX_COLUMNS:
-            raise DataError(f"{request.where}, line {at + 1}: over {MAX_COLUMNS:,} columns; split the file")
-        return cells
-
-    def rows_with_values(indices: Sequence[int]) -> list[list[str]]:
-        found = (row(at) for at in indices if not is_comment(lines[at]))
-        return [cells for cells in found if any(cell_kind(cell) in _VALUES for cell in cells[:100])]
-
-    body = rows_with_values(spread(len(lines), 24)) or rows_with_values(range(min(len(lines), MAX_PREAMBLE_LINES)))
-    if not body:
-        return None
+    text = _Text(lines, sep, request.where)
+    body = text.rows_with_values(spread(len(lines), 24)) or text.rows_with_values(text.top)
     body = body[len(body) // 4 :]
-    width = max(Counter(map(len, body)).most_common(), key=lambda each: each[::-1])[0]
-    kinds = [column_kind([_cell(cells, at) for cells in body]) for at in range(min(width, 100))]
-    kinds += [Kind.NUMBER] * (width - len(kinds))
-    top = range(min(len(lines), MAX_PREAMBLE_LINES + 1))
-    first = next((at for at in top if not is_comment(lines[at]) and _is_data(row(at), kinds)), None)
-    if first is None:
+    if not body or (first := text.first_data(kinds := _column_kinds(body))) is None:
         return None
-    if sum(map(_starts_with_values, map(row, range(first)))) >= _FEWEST_IN_A_TABLE:
+    if sum(_starts_with_values(text.row(at)) for at in range(first)) >= _FEWEST_IN_A_TABLE:
         # The commonest rows belong to a second table, and the first must not be lost as a title.
         return find_table(lines[:first], request)
-    if not any(_known(row(at)) for at in range(first)):
-        # Notes such as "Created,2020-01-31" above a header can pass for data.
-        later = (at for at in top[first : first + LEADING_ROWS] if _known(row(at)) > 1 and not _is_data(row(at), kinds))
-        header = next(later, first)
-        first = next((at for at in top[header:] if _is_data(row(at), kinds)), first)
-    if width == 1:
-        named = [at for at in range(first) if _known(row(at))]
-        first = named[-1] + 1 if named else first
-    headings = _headings([[] if _DECLARED_SEPARATOR.match(lines[at]) else row(at) for at in range(first)], kinds)
-
-    later_rows = [
-        first + LEADING_ROWS + at for at in spread(len(lines) - first - LEADING_ROWS, 4000 // (width + 40) + 4)
-    ]
-    chosen = [*range(first, min(len(lines), first + LEADING_ROWS)), *later_rows]
-    some = rows_with_values(chosen) or body
+    headings, first = _header_and_start(text, kinds, first)
+    chosen = [first + at for at in sampled_rows(len(lines) - first, len(kinds))]
+    some = text.rows_with_values(chosen) or body
     if not any(headings):
         headings = _remembered_headings(max(map(len, some[:LEADING_ROWS] + body)), sep, request)
     elif _starts_with_row_names(headings, some):

@@ -25,6 +25,7 @@ POLL_SECONDS = 0.1
 _SETTLE_POLLS = 10
 _PATIENCE_SECONDS = 60
 _MARK_BYTES = 1024
+_PARTS_PER_POLL = 50
 
 Events = Generator[Records | Signal, None, None]
 Version = tuple[int, int, int, int]
@@ -162,7 +163,6 @@ class Follower:
         reader = PartReader(self._request)
         seen: dict[Path, Version | None] = {}
         while True:
-            began = time.monotonic()
             parts = parquet_parts(self._path)
             new = [path for path in parts if path not in seen]
             if any(_version(path) not in (version, None) for path, version in seen.items()):
@@ -170,10 +170,9 @@ class Follower:
             layout = reader.request.remembered
             if new and len(parts) - len(new) < len(seen) and layout and layout.clock:
                 return
-            looked = time.monotonic() - began
             yield from self._new_parts(reader, new, seen)
             # A folder of very many parts is looked at less often, to keep idling cheap.
-            for _ in range(1 + int(50 * looked / POLL_SECONDS)):
+            for _ in range(1 + len(parts) // _PARTS_PER_POLL):
                 yield from self._pause()
 
     def _new_parts(self, reader: PartReader, parts: list[Path], seen: dict[Path, Version | None]) -> Iterator[Records]:

@@ -98,6 +98,10 @@ def read_file(file: IO[bytes], request: Request) -> Generator[Records, None, Non
 
 def read_pipe(pipe: Pipe, request: Request, line_by_line: bool) -> Iterator[Records]:
     with failures_reported(request.where):
+        if line_by_line:
+            # Loaded while the pipe is still empty, so that the first line does not wait for them.
+            import_module("seqmon.data.sniffing")
+            import_module("seqmon.data.loose_rows")
         form = format_of(pipe.peek())
         if form == "text" and line_by_line:
             reader = TextReader(request, may_be_cut=False)

@@ -46,7 +46,7 @@ class LooseBlock:
             cells = split_cells(line.removeprefix("\ufeff"), sep)
             if line.count('"') % 2 and sep != " " and split_cells(line + sep, sep)[-1]:
                 cells, index = self._spanning_row(lines, start)
-            if '"' not in line or len(cells) == 1 or any(cells):
+            if len(cells) == 1 or any(cells):
                 yield start, cells
 
     def _spanning_row(self, lines: Sequence[str], start: int) -> tuple[list[str], int]:

@@ -17,7 +17,7 @@ _UNIT = re.compile(
 )
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _VOTES = 50
 
 
@@ -47,7 +47,7 @@ def _undecorated(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for text."""
-    if decimal == "." and _PLAIN.fullmatch(cell):
+    if decimal == "." and PLAIN.fullmatch(cell):
         return float(cell)
     if is_missing(cell):
         return math.nan

@@ -1,5 +1,6 @@
 """Reading a pipe as its data arrives, and running a reader ahead of the monitor in a thread."""
 
+import atexit
 import contextlib
 import fcntl
 import io
@@ -14,6 +15,7 @@ from typing import Any
 from seqmon.data.records import Records, Signal
 
 IDLE_SECONDS = 0.5
+_STOP_SECONDS = 5
 _PIPE_BYTES = 1 << 20
 _BURST_BYTES = 4096
 _BURST_PAUSE = 0.002
@@ -36,7 +38,8 @@ class Pipe(io.RawIOBase):
         return True
 
     def interrupt(self) -> None:
-        os.write(self._waker, b"!")
+        if not self.closed:
+            os.write(self._waker, b"!")
 
     def close(self) -> None:
         if not self.closed:
@@ -86,7 +89,7 @@ def read_ahead(
 ) -> Generator[Records | Signal, None, None]:
     """The same records, read in a thread. With `interrupt` they come from a pipe, and its pauses are signalled."""
     ready: queue.Queue[Records | BaseException | None] = queue.Queue(2)
-    stopping = threading.Event()
+    stopping, finished = threading.Event(), threading.Event()
 
     def produce() -> None:
         try:
@@ -97,10 +100,26 @@ def read_ahead(
             ready.put(None)
         except BaseException as error:
             ready.put(error)
+        finally:
+            finished.set()
 
     thread = threading.Thread(target=produce, name="seqmon-reader", daemon=True)
-    thread.start()
+
+    def stop() -> None:
+        stopping.set()
+        if interrupt and not finished.is_set():
+            interrupt()
+        while not ready.empty():
+            ready.get()
+        if thread.ident is not None:
+            finished.wait(_STOP_SECONDS)
+        atexit.unregister(stop)
+
+    # A thread still inside pyarrow when the interpreter ends aborts the process. Should a second
+    # signal cut the first stop short, this one waits for it.
+    atexit.register(stop)
     try:
+        thread.start()
         while True:
             try:
                 item = ready.get(timeout=IDLE_SECONDS if interrupt else None)
@@ -113,10 +132,4 @@ def read_ahead(
                 raise item
             yield item
     finally:
-        # A thread still inside pyarrow when the interpreter ends would abort the process.
-        stopping.set()
-        if interrupt:
-            interrupt()
-        while not ready.empty():
-            ready.get()
-        thread.join(5)
+        stop()

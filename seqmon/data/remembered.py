@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from seqmon.data.calendar_text import ISO, Moments, looks_like_date
 from seqmon.data.layout import NO_TIMES, Layout, TextForm
-from seqmon.data.numbers import evident_decimal
+from seqmon.data.numbers import evident_decimal, is_number
 from seqmon.data.records import NO_TIME, Records, Request
 from seqmon.data.splitting import first_cells, given_separator
 from seqmon.data.text_rows import RowReader
@@ -35,15 +35,19 @@ def _below_header(text: bytes, layout: Layout, form: TextForm) -> tuple[bytes, i
     """The text from its first row on, and that row's line; None if what is above it lacks a remembered name."""
     unseen = {(at, name) for at, name in zip(form.positions, layout.names, strict=True) if name != f"column {at + 1}"}
     time_at, width = form.positions[len(layout.columns)] if layout.clock else None, form.fields
+    flawed = False
     for line in range(1, _MOST_HEADER_LINES):
         cells = first_cells(text, form.sep)
         named = {(at, name) for at, name in unseen if at < len(cells) and cells[at].strip() == name}
         timed = time_at is not None and time_at < len(cells) and _STARTS_AS_TIME.match(cells[time_at])
         if not named and (timed or time_at is None):
+            if flawed:
+                return None
             return (text, line) if (not unseen if line > 1 else len(cells) == width) and width == form.fields else None
         if named & {(form.positions[0], layout.columns[0])}:
             width = len(cells)
         unseen -= named
+        flawed = not named and any(map(is_number, cells[form.positions[0] :][:1]))
         if not (text := text[text.find(b"\n") + 1 :]):
             break
     return None

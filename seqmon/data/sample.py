@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from seqmon.data.calendar_text import looks_like_date, looks_like_time_of_day
-from seqmon.data.numbers import is_missing, is_number
+from seqmon.data.numbers import PLAIN, is_missing, is_number
 from seqmon.data.times import as_numbers
 from seqmon.errors import DataError
 
@@ -27,7 +27,7 @@ CALENDAR_NAMES = ("year", "quarter", "month", "week", "day", "hour", "minute")
 
 _TIME_WORD = re.compile(r"date|time(?!s$)|datum|unix|epoch|yyyy")
 _INDEX_NAMES = ("", "rownames", "unnamed0", "indexlevel0")
-_COUNTER_NAMES = ("index", "idx", "id", "row", "no", "nr", "obs", "i", "k", "n", "x", "step")
+_COUNTER_NAMES = ("index", "idx", "id", "row", "no", "nr", "obs", "i", "k", "step")
 
 
 class Kind(Enum):
@@ -50,6 +50,8 @@ def cell_kind(cell: str) -> Kind:
 
 def column_kind(cells: Sequence[str]) -> Kind:
     """Numbers with some text among them are still numbers, so that the text is reported."""
+    if cells and all(map(PLAIN.fullmatch, cells)):
+        return Kind.NUMBER
     kinds: list[Kind] = [kind for kind in map(cell_kind, cells) if kind is not Kind.EMPTY]
     if not kinds:
         return Kind.EMPTY
@@ -69,6 +71,12 @@ def is_time_name(name: str) -> bool:
 def spread(count: int, wanted: int) -> range:
     """About `wanted` of the indices below `count`."""
     return range(0, count, max(1, count // wanted) | 1)
+
+
+def sampled_rows(count: int, width: int) -> list[int]:
+    """Which of `count` rows make a sample. A wide table gives fewer."""
+    later = spread(count - LEADING_ROWS, 4000 // (width + 40) + 4)
+    return [*range(min(count, LEADING_ROWS)), *(LEADING_ROWS + row for row in later)]
 
 
 def runs_one_way(numbers: np.ndarray) -> bool:
@@ -139,6 +147,12 @@ class Sample:
         shown = range(len(self.names)) if positions is None else positions
         names = [f"{self.names[at]!r:.40}" if self.headings[at] else str(at + 1) for at in shown[:50]]
         return ", ".join(names) + (f" and {len(shown) - 50} more" if len(shown) > 50 else "")
+
+    def is_named_as_position(self, at: int) -> bool:
+        heading = self.headings[at]
+        return bool(heading) and (
+            folded(heading) in _INDEX_NAMES[1:] or (folded(heading) != "data" and is_time_name(heading))
+        )
 
     def is_counter(self, at: int) -> bool:
         """Whether a numeric column only numbers the rows or places them in time."""

@@ -6,7 +6,7 @@ from seqmon.data.dialect import find_table
 from seqmon.data.layout import TextForm
 from seqmon.data.limits import MAX_LINE_BYTES, MAX_PREAMBLE_LINES
 from seqmon.data.records import Request
-from seqmon.data.splitting import split_lines
+from seqmon.data.splitting import is_comment, split_lines
 from seqmon.data.text_rows import RowReader
 from seqmon.errors import DataError
 
@@ -42,6 +42,9 @@ def sniff(head: bytes, rest: bytes, last: bool, encoding: str, request: Request)
         request.warn(
             f"{request.where}: took {sample.names[0]!r:.60} as a header; if it was meant as a value, correct it"
         )
+    above = [line for line in lines[: table.first_row] if line.strip() and not is_comment(line)]
+    if len(above) > sample.has_header:
+        request.note(f"{request.where}: the rows start on line {table.first_row + 1}, below titles or notes")
     try:
         layout, positions = choose_columns(sample, request)
     except DataError as error:

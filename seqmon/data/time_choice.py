@@ -52,7 +52,9 @@ def _numeric_format(cells: Sequence[str], heading: str) -> str | None:
 
     def fit(date_format: str, within: np.ndarray) -> bool:
         valid = within & (from_cells([str(number) for number in numbers], date_format).wall != NO_TIME)
-        return bool(len(numbers) and (valid.mean() > 0.8 or (len(valid) > 5 and valid[:LEADING_ROWS].all())))
+        # A table of months may be followed by one of years.
+        second_table = valid[:3].all() and (10 * numbers[~valid] < numbers[:1]).all()
+        return bool(len(numbers) and (valid.mean() > 0.8 or second_table))
 
     for date_format, length in PACKED.items():
         years = numbers / 10 ** (length - 4)
@@ -222,6 +224,17 @@ def _detected_format(sample: Sample, positions: tuple[int, ...], cells: Sequence
     return orders[0]
 
 
+def _warn_of_serial_days(sample: Sample, request: Request, taken: Sequence[int]) -> None:
+    """Under a name such as "time", 44265.4 may be a spreadsheet's day or a second of the day."""
+    for at, heading in enumerate(sample.headings):
+        named = at not in taken and len(sample.names) > 1 and is_time_name(heading) and sample.kind(at) is Kind.NUMBER
+        if named and sample.is_counter(at) and _numeric_format(_present(sample.cells(at)), "date") == EXCEL:
+            request.warn(
+                f"{request.where}: column {heading!r:.60} was not read as times, so rows are taken in their order; "
+                "add --date-format excel if it holds a spreadsheet's days, or else --time-column none"
+            )
+
+
 def choose_times(sample: Sample, request: Request, taken: Sequence[int]) -> TimeChoice:
     """`taken` are the columns that have another use."""
     options, remembered = request.options, request.remembered
@@ -230,6 +243,7 @@ def choose_times(sample: Sample, request: Request, taken: Sequence[int]) -> Time
     if (options.time_column or "").lower() == NO_TIMES:
         return TimeChoice(date_format=NO_TIMES)
     if not (positions := _positions(sample, request, taken)):
+        _warn_of_serial_days(sample, request, taken)
         return TimeChoice()
     cells = _present(joined([sample.cells(at) for at in positions]))
     if options.date_format:

@@ -19,6 +19,8 @@ from seqmon.data.times import NUMERIC_FORMATS, from_cells, from_numbers, joined,
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
 _THREAD_BYTES = 1 << 19
+_COLUMNS_PER_BLOCK = 100
+"""Each column of each of pyarrow's blocks has a fixed cost, so wide tables get larger blocks."""
 
 
 def _time_type(cell: str, layout: Layout) -> Any:
@@ -71,12 +73,15 @@ def _table(text: bytes, first: list[str], layout: Layout, form: TextForm, value_
         types.append(pa.dictionary(pa.int32(), pa.string()))
     wanted = dict(zip(map(str, form.positions), types, strict=True))
     wanted |= {str(at): pa.null() for at in range(form.fields, len(first))}
+    # pyarrow's threads may let go of their input late. If it were Python's, they would abort an exit in progress.
+    content = pa.allocate_buffer(len(text))
+    memoryview(content).cast("B")[:] = text
     try:
         return arrow_csv.read_csv(
-            pa.py_buffer(text),
+            content,
             arrow_csv.ReadOptions(
                 use_threads=len(text) > 2 * _THREAD_BYTES,
-                block_size=_THREAD_BYTES,
+                block_size=_THREAD_BYTES * (1 + len(wanted) // _COLUMNS_PER_BLOCK),
                 column_names=[str(at) for at in range(len(first))],
             ),
             arrow_csv.ParseOptions(delimiter=form.sep, ignore_empty_lines=False),

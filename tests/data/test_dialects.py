@@ -108,6 +108,12 @@ def test_split_date_and_time(read, clock):
     assert read(f"<DATE>,<TIME>,<CLOSE>\n20200304,{clock},1\n").times == ["2020-03-04T09:30:00"]
 
 
+def test_numbers_that_may_be_days_or_seconds(read):
+    assert read("time,x\n43843.5,1\n43844.25,2\n").times is None
+    assert "--date-format excel" in read.warnings[0]
+    assert read(date_format="excel").times == ["2020-01-13T12:00:00", "2020-01-14T06:00:00"]
+
+
 def test_changing_offsets(read):
     days = "Date,x\n2020-03-06 00:00:00-05:00,1\n2020-03-09 00:00:00-04:00,2\n"
     assert read(days).times == ["2020-03-06", "2020-03-09"]
@@ -140,6 +146,8 @@ def test_a_stale_layout_does_not_mislead(read):
     assert read("DATE;OPEN;CLOSE\n13/01/2020;1,5;2,5\n", layout=plain).values == [2.5]
     with pytest.raises(DataError, match="--decimal"):
         read("Date;Open;Close\n2020-01-13;141,000;141,264\n", layout=plain)
+    with pytest.raises(DataError, match="line 2"):
+        read("Date,Open,Close\nsoon,1.5,2.5\n2020-01-13,1.5,2.5\n", layout=plain)
     with pytest.raises(DataError, match="no column 'Close'"):
         read("Date,Open,Last\n2020-01-13,1.5,2.5\n", layout=plain)
 
@@ -153,6 +161,8 @@ def test_column_choice(read):
     assert read(table, time_column="none").times is None
     assert read(table, layout=read.layout).times is None
     assert read("id,time\n1,0.7\n2,0.2\n3,0.9\n").values == [0.7, 0.2, 0.9]
+    assert read("time,x\n" + "".join(f"{row},0.5\n" for row in range(1500, 4000))).times is None
+    assert read("# a b\n1.5 2.5\n", column="b").values == [2.5]
     assert read("Kurs\n1,5\n2,25\n").values == [1.5, 2.25]
     assert read("row,x\n1,5\n2,7\n3,4\nTotal,16\n").values == [5, 7, 4]
     tickers = "Price,Close,Close\nTicker,A,B\nDate,,\n2020-01-01,1,2\n"
@@ -210,6 +220,11 @@ def test_a_last_line_without_its_end(read):
         (PLAIN + "Annual\nDate,Close\n" + "1999,1\n" * 2000, {}, "over 1,000 lines from line 5"),
         ("Date,x\n200131,1\n200130,2\n", {}, "'200131' in column 'Date' is not a time"),
         (PLAIN + "Total,1\n" * 50, {}, "line 5"),
+        ("rownames,time\n1,1\n2,2\n", {}, "no column of values"),
+        ("x\nabc\n1\n2\n", {}, "line 2: 'abc'"),
+        ("x,y\nabc,1\n1.5,2\n2.5,7\n", {"column": "x"}, "line 2: 'abc'"),
+        ("sym,x\nA,abc\nA,1.5\nA,2\n", {}, "line 2: 'abc'"),
+        (PLAIN.replace("2020-01-13", "soon"), {}, "line 2 .* has a value but no time"),
         ("value\nabc\n1\n2\n", {}, "line 2: 'abc'"),
         ("1\n\n2\nabc\n", {}, "line 4: 'abc'"),
         ("Date,x\nMonday,1\nTuesday,2\n", {}, "--date-format"),

@@ -1,5 +1,10 @@
+import signal
+import subprocess
+import time
+
 import pyarrow as pa
 import pytest
+from support import SEQMON
 
 from seqmon.errors import DataError
 
@@ -112,3 +117,12 @@ def test_an_arrow_stream_is_answered_batch_by_batch(read, pipe):
             stream.write_batch(pa.record_batch([[second], [second / 2]], schema))
             rows = next(blocks)
             assert (rows.times.item(), rows.values.item(), rows.lines.item()) == (second * 10**6, second / 2, second)
+
+
+def test_repeated_signals_do_not_abort_a_busy_reader():
+    with subprocess.Popen([SEQMON, "inspect", "-"], stdin=subprocess.PIPE, bufsize=0) as process:
+        process.stdin.write(b"1.5\n" * 3_000_000)
+        for _ in range(2):
+            process.terminate()
+            time.sleep(0.001)
+        assert process.wait(60) in (143, -signal.SIGTERM)
