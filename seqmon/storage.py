@@ -11,6 +11,7 @@ from typing import Any
 from seqmon.errors import FileError, SeqmonError
 
 MAX_DOCUMENT_BYTES = 64 << 20
+DATABASE_MARK = b"SQLite format 3"
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
@@ -95,6 +96,13 @@ def decode_document(content: bytes, where: str, kind: str, newest: int, remedy: 
         return document
 
 
+def is_database(path: str | None) -> bool:
+    if path and os.path.isfile(path):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            return file.read(len(DATABASE_MARK)) == DATABASE_MARK
+    return False
+
+
 def read_content(path: str | os.PathLike[str], kind: str) -> bytes:
     try:
         with open(path, "rb") as file:
@@ -103,8 +111,6 @@ def read_content(path: str | os.PathLike[str], kind: str) -> bytes:
         raise FileError(f"cannot read the {kind} file {os.fspath(path)}: {error.strerror}; check the path") from None
     if len(content) > MAX_DOCUMENT_BYTES:
         raise FileError(f"{os.fspath(path)} is too large to be a {kind} file; check the path")
-    if content.startswith(b"SQLite format"):
-        raise FileError(
-            f"{os.fspath(path)} holds many series; name them as in `fit`, with --by, --each-column or files"
-        )
+    if content.startswith(DATABASE_MARK):
+        raise FileError(f"{os.fspath(path)} holds many series; watch them with the seqmon command")
     return content

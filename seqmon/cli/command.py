@@ -8,7 +8,8 @@ from typing import Any
 import typer
 
 from seqmon.errors import Exit
-from seqmon.options import check_names, layered, option, read_toml
+from seqmon.options import FleetOptions, layered, option
+from seqmon.options.config import configured
 from seqmon.options.declare import SWITCH, flag_name, text
 from seqmon.options.layers import PRESET
 
@@ -34,11 +35,11 @@ class Command:
         """A config file may hold the options of any of `config_groups`, so one file serves all commands."""
 
         def invoke(arguments: list[str] | None = None, **flags: Any) -> None:
-            config = {}
-            if path := flags.pop("config"):
-                config = read_toml(path)
-                check_names(config, config_groups, path, extra=["monitors"])
-            raise typer.Exit(self.run(arguments or [], layered(config, flags)))
+            arguments, path = arguments or [], flags.pop("config")
+            if FleetOptions in self.groups and not path and len(arguments) == 1 and arguments[0].endswith(".toml"):
+                path = arguments.pop()
+            settings = configured(path, flags, config_groups) if path else layered(flags)
+            raise typer.Exit(self.run(arguments, settings))
 
         declared = {each.name: each for group in (*self.groups, SourceOptions) for each in fields(group)}
         parameters = [_parameter(each) for each in declared.values()]

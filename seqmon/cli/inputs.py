@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from seqmon.errors import UsageError
 from seqmon.options import FleetOptions, QuietOptions, Settings, build
 from seqmon.output import messages
+from seqmon.storage import is_database
 
 
 def check_options(settings: Settings, groups: Iterable[type]) -> None:
@@ -17,8 +18,12 @@ def check_options(settings: Settings, groups: Iterable[type]) -> None:
 
 def is_fleet(arguments: Sequence[str], settings: Settings) -> bool:
     fleet = build(FleetOptions, settings)
-    named = "monitors" in settings or any(each.endswith(".toml") for each in arguments)
-    return len(arguments) > 1 or fleet.by is not None or fleet.each_column or named
+    if len(arguments) > 1 or fleet.by is not None or fleet.each_column or "monitors" in settings:
+        return True
+    # A list of files may shrink to one, and its store must go on working.
+    return any(
+        str(settings.get(name)).endswith(".db") or is_database(settings.get(name)) for name in ("monitor", "state")
+    ) or str(settings.get("output")).endswith(".db")
 
 
 def one_input(arguments: Sequence[str]) -> str:

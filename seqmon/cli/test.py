@@ -66,7 +66,7 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
         from seqmon.output.plotting.test import draw_test
 
         with extras.drawing(plot):
-            draw_test(plot, result, observed, os.path.basename(series.where))
+            draw_test(plot, {os.path.basename(series.where): (result, observed)})
     return Exit.ALARM if result.found else extras.exit_code([])
 
 

@@ -27,6 +27,8 @@ BATCH = 10
 # Quicker runs are mostly interpreter time, and threads would only queue for its lock.
 THREADED_RUN_SECONDS = 0.0015
 
+CHEAP_DRAWS, LONG_WATCH_ROWS = 3, 2_500
+
 _threads: int | None = None
 
 
@@ -75,28 +77,44 @@ class Replication:
         path = train(self._watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
         return (path / self._shape if self.options.gamma else path).max()
 
-    def _run(self, rng: np.random.Generator) -> list[float]:
-        """Signals that depend on uncertain parameters get a second series, from parameters drawn by the first."""
+    @cached_property
+    def _sensitive(self) -> list[str]:
+        return [name for name in self.names if self.model.is_sensitive(name)]
+
+    @cached_property
+    def _needs_no_estimate(self) -> bool:
+        """Whether the sensitive signals can be trained without a fit, which makes their series cheap."""
+        return bool(self._sensitive) and set(self._sensitive) <= set(SIZE_SIGNALS) and self.options.covariance != "hac"
+
+    @property
+    def draws(self) -> int:
+        """Rows of peaks for each run. Over a long watch the size signals have heavy tails, which take more draws."""
+        return CHEAP_DRAWS if self._needs_no_estimate and self.rows >= LONG_WATCH_ROWS else 1
+
+    def _run(self, rng: np.random.Generator) -> list[list[float]]:
+        """Signals that depend on uncertain parameters get series of their own, from parameters drawn by the first."""
         model, length = self.model, self.n + self.rows
-        sensitive = [name for name in self.names if model.is_sensitive(name)]
-        others = [name for name in self.names if name not in sensitive]
+        others = [name for name in self.names if name not in self._sensitive]
         data, theta, units = self._refit(self.sampler(self.theta, length if others else self.n, rng), self.theta)
         peaks = {name: self._peak(name, theta, data) for name in others}
-        if sensitive:
-            truth = model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data[: self.n]), units))
+        if not self._sensitive:
+            return [list(peaks.values())]
+        truth = model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data[: self.n]), units))
+        rows = []
+        for _ in range(self.draws):
             data, theta = self.sampler(truth, length, rng), truth
-            if not set(sensitive) <= set(SIZE_SIGNALS) or self.options.covariance == "hac":
+            if not self._needs_no_estimate:
                 data, theta, _ = self._refit(data, truth)
-            peaks |= {name: self._peak(name, theta, data) for name in sensitive}
-        return [peaks[name] for name in self.names]
+            rows.append([peaks[name] if name in peaks else self._peak(name, theta, data) for name in self.names])
+        return rows
 
     def peaks(self, runs: int, rng: np.random.Generator) -> Floats:
-        """Each signal's highest detector against a unit boundary, a row a run; NaN where the fit failed."""
-        peaks = np.full((runs, len(self.names)), np.nan)
+        """Each signal's highest detector against a unit boundary, `draws` rows a run; NaN where the fit failed."""
+        peaks = np.full((runs, self.draws, len(self.names)), np.nan)
         for run in range(runs):
             with contextlib.suppress(FitError, DataError, np.linalg.LinAlgError):
                 peaks[run] = self._run(rng)
-        return peaks
+        return peaks.reshape(-1, len(self.names))
 
 
 def simulate_peaks(replication: Replication, replicates: int, progress: Progress | None) -> Floats:

@@ -77,7 +77,7 @@ def _joint_quantiles(peaks: Floats, level: float) -> Floats:
 
 def _extrapolated_quantiles(peaks: Floats, level: float) -> Floats:
     """From a power-law tail fitted to the highest peaks (Hill 1975), which errs towards a high boundary."""
-    top = -np.sort(-peaks, axis=0)[: min(5 * TAIL_RUNS, len(peaks) // 4) + 1]
+    top = -np.sort(-peaks, axis=0)[: min(10 * TAIL_RUNS, len(peaks) // 4) + 1]
     exponent = np.log(top[:-1] / top[-1]).mean(axis=0)
     return top[-1] * (len(top) / (len(peaks) + 1) / (level / peaks.shape[1])) ** exponent
 
@@ -103,16 +103,17 @@ def bootstrap(
     replicates = options.replicates or default_replicates(model, options.level)
     peaks = simulate_peaks(replication, replicates, progress)
     peaks = peaks[np.isfinite(peaks).all(axis=1)]
-    if len(peaks) < (1 - MOST_FAILED) * replicates or not (peaks > 0).mean(axis=0).min() > 0.25:
+    runs = len(peaks) // replication.draws
+    if runs < (1 - MOST_FAILED) * replicates or not (peaks > 0).mean(axis=0).min() > 0.25:
         raise FitError(
             f"the boundary cannot be simulated: {model.label} could not be fitted to most series like this "
             "history; give a longer history or another --model, or accept --calibration asymptotic"
         )
-    extrapolated = options.level * len(peaks) < TAIL_RUNS and options.level < 0.2
+    extrapolated = options.level * runs < TAIL_RUNS and options.level < 0.2
     critical = (_extrapolated_quantiles if extrapolated else _joint_quantiles)(peaks, options.level)
     if rows != horizon:
         whole, part = (
             asymptotic(signals, n, end, replace(options, horizon_ratio=None)) for end in (horizon, int(rows))
         )
         critical = critical * whole.critical / part.critical
-    return Calibration("bootstrap", tuple(critical.tolist()), replicates, replicates - len(peaks), extrapolated)
+    return Calibration("bootstrap", tuple(critical.tolist()), replicates, replicates - runs, extrapolated)

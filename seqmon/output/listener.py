@@ -35,7 +35,7 @@ def exit_code(outcomes: Sequence[Outcome]) -> Exit:
     if any(each.status == "alarm" for each in outcomes):
         return Exit.ALARM
     if failures := [each.failure for each in outcomes if each.failure]:
-        return failures[0].exit_code if len(outcomes) == 1 else Exit.FAILED
+        return failures[0].exit_code if outcomes[0].series is None else Exit.FAILED
     return Exit.NOT_WATCHING if any(each.status in ("stale", "expired") for each in outcomes) else Exit.CALM
 
 

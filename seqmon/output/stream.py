@@ -121,7 +121,8 @@ class PlainTable(Listener):
         self._flush()
 
     def event(self, event: dict[str, Any]) -> None:
-        self.lines.append(event_sentence(event))
+        if event["event"] != "error":
+            self.lines.append(event_sentence(event))
         self._flush()
 
 

@@ -53,6 +53,8 @@ class Loaded:
         history, reading = build(HistoryOptions, self.settings), build(InputOptions, self.settings)
         model = create_model(build(ModelOptions, self.settings), self.layout.columns)
         source = {"layout": self.layout.to_dict(), "missing": reading.missing, **vars(history)}
+        if "family_level" in self.settings:
+            source["family_level"] = self.settings["family_level"]
         with naming_lines(self.where, self.rows, self.layout):
             observed = self.observe(model, history, note)
             return fit_observed(model, observed, build(MonitorOptions, self.settings), source, progress)
@@ -81,7 +83,8 @@ def read_history(path: str, settings: Settings, warn: Warn, note: Warn) -> Loade
     collector = HistoryCollector(settings)
     with open_source(path, options, warn=warn, note=note) as source:
         for rows in filter(len, source.blocks()):
-            collector.add(rows, source.layout)
+            if not (rows.provisional and settings.get("state")):
+                collector.add(rows, source.layout)
             if collector.complete:
                 break
     if not collector.count:

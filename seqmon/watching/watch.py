@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Iterable
 
-from seqmon.data import Rows, open_source
-from seqmon.errors import FileError, SeqmonError, UsageError
+from seqmon.data import Rows, Source, open_source
+from seqmon.errors import FileError, SeqmonError, UsageError, Warn
 from seqmon.interrupts import uninterrupted
 from seqmon.monitoring.monitor import Monitor
 from seqmon.options import HistoryOptions, InputOptions, Settings, WatchOptions, build
@@ -16,6 +16,7 @@ from seqmon.watching.state import State, check_settings, identity
 from seqmon.watching.store import Store
 
 CHECKPOINT_SECONDS = 1.0
+NO_MONITOR = "watch needs a saved monitor (-m FILE), or --history N or --history-end TIME to fit one"
 
 
 def starting_state(settings: Settings, stored: bytes | None, monitor: Monitor | None) -> State | None:
@@ -31,29 +32,30 @@ def starting_state(settings: Settings, stored: bytes | None, monitor: Monitor | 
             check_settings(state.monitor, settings, f"the state in {options.state}", has_state=True)
         return state
     if monitor is None and build(HistoryOptions, settings) == HistoryOptions():
-        raise UsageError("watch needs a saved monitor (-m FILE), or --history N or --history-end TIME to fit one")
+        raise UsageError(NO_MONITOR)
     return None if monitor is None else State.of(monitor)
 
 
-def reading_options(session: Session) -> InputOptions:
-    remembered = session.state.monitor.source.get("missing") if session.state else None
-    return build(InputOptions, {"missing": remembered, **session.settings})
+def open_for(session: Session, path: str, warn: Warn) -> Source:
+    """An input, read the way that the session's history was."""
+    state = session.state
+    remembered = {"missing": state.monitor.source.get("missing")} if state else {}
+    return open_source(
+        path,
+        build(InputOptions, {**remembered, **session.settings}),
+        layout=state.layout if state else None,
+        columns=state.monitor.fit.model.columns if state else (),
+        follow=session.options.follow,
+        warn=warn,
+        note=lambda message: session.listener.note(session.name, message),
+    )
 
 
 def read_into(session: Session, path: str, fit: Callable[[Loaded], Monitor], tick: Callable[[], None]) -> None:
     """Give a session all of one input. `tick` is called after each block, and twice a second while idle."""
     if session.done:
         return
-    state, follow = session.state, session.options.follow
-    with open_source(
-        path,
-        reading_options(session),
-        layout=state and state.layout,
-        columns=state.monitor.fit.model.columns if state else (),
-        follow=follow,
-        warn=session.warn,
-        note=lambda message: session.listener.note(session.name, message),
-    ) as source:
+    with open_for(session, path, session.warn) as source:
         session.origin = Origin(path, source.is_stream)
         for rows in source.blocks():
             session.take(rows, source.layout if len(rows) else None)
@@ -76,7 +78,7 @@ class Keeper:
     def __init__(self, store: Store | None, listener: Listener) -> None:
         self.store, self.listener = store, listener
         self.failure: SeqmonError | None = None
-        self._saved_at = time.monotonic()
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
         self._tried: set[tuple[str | None, int | None, int]] = set()
 
     def write(self, contents: dict[str, bytes]) -> bool:
@@ -88,16 +90,17 @@ class Keeper:
         except FileError as error:
             self.failure = error
             return False
-        self.failure = None if contents else self.failure
         return True
 
     def save(self, sessions: Iterable[Session]) -> None:
+        began = time.monotonic()
         if self.store:
             changed = {each.name or "": each.state for each in sessions if each.state and each.state.changed}
             if self.write({name: state.encode() for name, state in changed.items()}):
                 for state in changed.values():
                     state.changed = False
-        self._saved_at = time.monotonic()
+        # Saving many states takes a while, and must stay a small share of the time.
+        self._due = time.monotonic() + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - began))
 
     def deliver(self, session: Session) -> None:
         """Run the hook for each alarm that it has not had, once a run."""
@@ -118,7 +121,7 @@ class Keeper:
 
     def checkpoint(self, sessions: Iterable[Session]) -> bool:
         """Save, if it is time to. Returns whether it was."""
-        if time.monotonic() - self._saved_at < CHECKPOINT_SECONDS:
+        if time.monotonic() < self._due:
             return False
         self.save(sessions)
         return True

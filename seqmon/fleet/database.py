@@ -1,0 +1,99 @@
+"""The store of many series: one SQLite file with each series' JSON document. Names are keys, never file names."""
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+from seqmon.errors import FileError
+
+FORMAT = 1
+APPLICATION_IDS = {"monitor": 0x53514D4D, "state": 0x53514D53}
+
+
+def _key(name: str) -> bytes:
+    return name.encode(errors="surrogatepass")
+
+
+class Database:
+    def __init__(self, path: str, kind: str, create: bool) -> None:
+        self.path, self.kind = path, kind
+        if not create and not os.path.exists(path):
+            raise FileError(f"cannot read {path}: No such file or directory; make it with `seqmon fit ... -o`")
+        with self._reporting():
+            self.connection = sqlite3.connect(
+                Path(path).absolute().as_uri(), timeout=60, uri=True, isolation_level=None
+            )
+            self.empty = self._pragma("page_count") == 0 or self._pragma("schema_version") == 0
+            if not (self.empty and create) and self._pragma("application_id") != APPLICATION_IDS[kind]:
+                raise sqlite3.DatabaseError("file is not a database")
+            if self._pragma("user_version") > FORMAT:
+                raise FileError(f"{path} was written by a newer seqmon; upgrade")
+
+    def _pragma(self, name: str) -> int:
+        return self.connection.execute(f"PRAGMA {name}").fetchone()[0]
+
+    @contextlib.contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise FileError(
+                f"cannot use {self.path}: {error}; check the folder, its permissions and free space"
+            ) from None
+        except sqlite3.DatabaseError:
+            raise FileError(
+                f"{self.path} is damaged, or is not a {self.kind} store for many series; check the path or use a new one"
+            ) from None
+
+    def _select(self, query: str, *values: bytes) -> list[tuple[bytes, ...]]:
+        with self._reporting():
+            return [] if self.empty else self.connection.execute(query, values).fetchall()
+
+    def names(self) -> list[str]:
+        return [key.decode(errors="surrogatepass") for (key,) in self._select("SELECT name FROM series")]
+
+    def read(self, name: str) -> bytes | None:
+        return next(
+            (content for (content,) in self._select("SELECT document FROM series WHERE name = ?", _key(name))), None
+        )
+
+    def identity(self, name: str) -> str | None:
+        """Of a monitor, without the cost of opening it."""
+        return next(
+            (each.decode() for (each,) in self._select("SELECT identity FROM series WHERE name = ?", _key(name))), None
+        )
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._reporting(), self.connection:
+            if self.empty:
+                # Documents are tens of kilobytes each.
+                self.connection.execute("PRAGMA page_size = 16384")
+            self.connection.execute("BEGIN IMMEDIATE")
+            if self.empty:
+                self.connection.execute(f"PRAGMA application_id = {APPLICATION_IDS[self.kind]}")
+                self.connection.execute(f"PRAGMA user_version = {FORMAT}")
+                self.connection.execute(
+                    "CREATE TABLE IF NOT EXISTS series (name BLOB PRIMARY KEY, identity BLOB, document BLOB)"
+                )
+            yield
+        self.empty = False
+
+    def write(self, contents: Mapping[str, bytes], identities: Mapping[str, str] | None = None) -> None:
+        rows = ((_key(name), (identities or {}).get(name, "").encode(), content) for name, content in contents.items())
+        with self._transaction():
+            self.connection.executemany(
+                "INSERT INTO series VALUES (?, ?, ?) "
+                "ON CONFLICT (name) DO UPDATE SET identity = excluded.identity, document = excluded.document",
+                rows,
+            )
+
+    def keep_only(self, names: Collection[str]) -> None:
+        others = [(_key(name),) for name in self.names() if name not in names]
+        with self._transaction():
+            self.connection.executemany("DELETE FROM series WHERE name = ?", others)
+
+    def close(self) -> None:
+        self.connection.close()

@@ -1,0 +1,86 @@
+"""What the plots share: the figure, its saving, and the panel that shows a series."""
+
+import contextlib
+import io
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.models.fitting import Fit
+from seqmon.models.units import robust_size
+from seqmon.monitoring.memory import NO_TIME
+from seqmon.output.messages import printable
+from seqmon.storage import write_atomically
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+SERIES, CHANGE, ALARM, OUTLIER = "#0072B2", "#009E73", "#D55E00", "#E69F00"
+LINES = (SERIES, "#CC79A7", CHANGE, OUTLIER, "#56B4E9", ALARM, "#555555")
+# An observation that the robust fit gives less than this weight is marked.
+LOW_WEIGHT = 0.25
+
+STYLE = {
+    # Users' names are text, not mathematics.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "legend.frameon": False,
+    "date.converter": "concise",
+}
+
+
+@contextlib.contextmanager
+def canvas(path: str, panels: int, height: float) -> Iterator[list[Any]]:
+    """Yields a subfigure for each panel, two to a row, and saves them on leaving."""
+    # It warns of a home folder that it cannot write to, and of characters that its font lacks.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    columns = min(panels, 2)
+    rows = math.ceil(panels / columns)
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
+        figure = Figure(figsize=(9.5 * columns, height * rows), layout="constrained")
+        yield list(figure.subfigures(rows, columns, squeeze=False).flat)[:panels]
+        content = io.BytesIO()
+        figure.savefig(content, format=path.rpartition(".")[2].lower(), dpi=110)
+    write_atomically(path, content.getvalue())
+
+
+def label(text: str, most: int = 60) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def horizontal(times: Ints | None, rows: Ints) -> np.ndarray:
+    """Times where every observation has one, else their numbers."""
+    return rows if times is None or (times == NO_TIME).any() else times.view("datetime64[us]")
+
+
+def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform: str) -> None:
+    model = fit.model
+    for column, colour in zip(range(1 if model.name == "regression" else data.shape[1]), LINES, strict=False):
+        name = " " + label(model.columns[column], 20) if model.is_multivariate else None
+        axes.plot(where, data[:, column], color=colour, linewidth=0.6, label=name)
+    if "alpha" in model.settings and model.options.alpha > 0:
+        residuals = fit.psi("residual", data)[0]
+        weights = np.exp(-model.options.alpha / 2 * (residuals / robust_size(residuals)) ** 2)
+        if len(low := model.warmup + np.flatnonzero(weights < LOW_WEIGHT)):
+            axes.plot(where[low], data[low, 0], "o", color=OUTLIER, fillstyle="none", label="down-weighted outlier")
+    names = {"log-return": "log-return (%)", "diff": "difference", "log": "logarithm"}
+    axes.set_ylabel(names.get(transform) or ("value" if model.is_multivariate else label(model.columns[0], 25)))
+    axes.margins(x=0.01)
+
+
+def legend_above(axes: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.1, borderpad=0.1)

@@ -1,0 +1,56 @@
+"""A retrospective test as a picture: the series and its changes above, the statistic's path below."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from seqmon.output.plotting.canvas import CHANGE, LINES, canvas, draw_series, horizontal, label, legend_above
+from seqmon.output.test_report import METHODS, pvalue_text
+from seqmon.retrospective.report import TestResult
+from seqmon.transforms import Observed
+
+
+def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> None:
+    rows = np.arange(len(observed.values)) + 1
+    where = horizontal(observed.times, rows)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1.5, 1])
+    draw_series(top, where, observed.values, result.fit, observed.transform.kind)
+    if result.n < len(rows):
+        top.axvspan(where[result.n], where[-1], color="0.92", zorder=0, label="hold-out")
+    for each, colour in zip(result.results, cycle(LINES)):
+        alpha = f"alpha {each.alpha:g}, " if "alpha" in each.fit.model.settings else ""
+        bottom.plot(
+            where[: result.n], each.path, color=colour, linewidth=1, label=f"{alpha}p {pvalue_text(each.pvalue)}"
+        )
+    bottom.axhline(
+        result.critical_value,
+        color="black",
+        linestyle="--",
+        linewidth=1,
+        label=f"{100 * result.level:.2g}% critical value",
+    )
+    bottom.set(ylabel="statistic", xlabel="observation" if where is rows else None, ylim=(0, None))
+    dates = [str(each["change_time"] or f"row {each['change_row']}") for each in result.changes]
+    for number, change in enumerate(result.changes):
+        for axes in (top, bottom):
+            text = "estimated change" if axes is top and not number else None
+            axes.axvline(where[change["change_row"] - 1], color=CHANGE, linestyle=":", label=text)
+    legend_above(top)
+    legend_above(bottom)
+    verdict = (
+        "no change found"
+        if not dates
+        else f"{len(dates)} changes"
+        if len(dates) > 3
+        else f"change after {', '.join(dates)}"
+    )
+    title = f"{label(name, 40)}, {METHODS[result.method]} for {result.fit.model.label}: {verdict}"
+    figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
+
+
+def draw_test(path: str, tests: Mapping[str, tuple[TestResult, Observed]]) -> None:
+    with canvas(path, len(tests), height=5.2) as figures:
+        for figure, (name, (result, observed)) in zip(figures, tests.items(), strict=True):
+            _draw(figure, name, result, observed)
