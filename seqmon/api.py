@@ -8,7 +8,7 @@ from typing import Any
 from seqmon.clock import time_bound
 from seqmon.errors import DataError, SeqmonWarning, UsageError
 from seqmon.models.base import Model
-from seqmon.models.registry import create_model
+from seqmon.models.registry import create_model, refuse_idle_options
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.saved import OwnModel, load_monitor
 from seqmon.monitoring.training import fit_observed
@@ -65,7 +65,9 @@ def _model(settings: dict[str, Any], table: Table) -> Model:
     if not hasattr(own, "create"):
         return create_model(build(ModelOptions, settings), table.columns)
     options = replace(build(ModelOptions, settings | {"model": None}), model="custom")
-    return settings["model"].create(options, table.columns)
+    model = settings["model"].create(options, table.columns)
+    refuse_idle_options(type(model), options)
+    return model
 
 
 def _issue(messages: list[str]) -> None:

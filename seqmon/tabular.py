@@ -93,4 +93,4 @@ def as_table(
     if refused.any():
         row, column = np.argwhere(refused)[0]
         raise RowError(int(row), f"{names[column]} is {values[row, column]}; correct or remove it")
-    return table.part(np.isfinite(values).all(axis=1))
+    return table.part(np.flatnonzero(np.isfinite(values).all(axis=1)))

@@ -54,7 +54,7 @@ class Transform:
     def usable(self, values: Floats) -> np.ndarray:
         """Which rows count: a logarithm skips those that are not positive."""
         if self.kind in ("log-return", "log"):
-            return (values[:, : self.width] > 0).all(axis=1)
+            return values[:, : self.width].min(axis=1) > 0
         return np.ones(len(values), dtype=bool)
 
     def anchor(self, values: Floats) -> None:

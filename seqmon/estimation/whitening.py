@@ -14,16 +14,12 @@ CONSTANT = 1e-11
 
 def independent_components(matrix: Floats, mean: Floats, candidates: Sequence[int]) -> list[int]:
     """The candidates, in order, that vary and are no combination of those before them."""
-    left = matrix.tolist()
-    kept = []
-    for position, i in enumerate(candidates):
-        if left[i][i] > DEPENDENT * matrix[i, i] and matrix[i, i] > (CONSTANT * mean[i]) ** 2:
+    left, kept = matrix, []
+    for i in candidates:
+        if left[i, i] > DEPENDENT * matrix[i, i] and matrix[i, i] > (CONSTANT * mean[i]) ** 2:
             kept.append(i)
-            later = candidates[position + 1 :]
-            for j in later:
-                share = left[j][i] / left[i][i]
-                for k in later:
-                    left[j][k] -= share * left[i][k]
+            if i != candidates[-1]:
+                left = left - left[:, i, None] * (left[i] / left[i, i])
     return kept
 
 

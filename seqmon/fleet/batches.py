@@ -1,6 +1,6 @@
 """Watching many finished files: each is read and monitored by a worker, and this process keeps the store."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,7 +133,9 @@ def _reports(members: Sequence[Member], settings: Settings, stores: Stores, list
             yield from reports
 
 
-def watch_files(members: Sequence[Member], settings: Settings, stores: Stores, keeper: Keeper) -> Iterator[Report]:
+def watch_files(
+    members: Sequence[Member], settings: Settings, stores: Stores, keeper: Keeper
+) -> Generator[Report, None, None]:
     listener, unsaved = keeper.listener, dict[str, bytes]()
     try:
         for report in _reports(members, settings, stores, listener):

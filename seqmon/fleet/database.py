@@ -44,7 +44,7 @@ class Database:
             ) from None
         except sqlite3.DatabaseError:
             raise FileError(
-                f"{self.path} is damaged, or is not a {self.kind} store for many series; check the path or use a new one"
+                f"{self.path} is damaged, or is no {self.kind} store for many series; check the path or use a new one"
             ) from None
 
     def _select(self, query: str, *values: bytes) -> list[tuple[bytes, ...]]:

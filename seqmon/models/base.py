@@ -221,10 +221,6 @@ class Model(ABC):
         """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""
         return self.sample
 
-    def is_sensitive(self, signal: str) -> bool:
-        """Whether this signal's boundary should be simulated at `plausible_theta`, and not at the estimate."""
-        return type(self).plausible_theta is not Model.plausible_theta
-
     def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
         """For the bootstrap: parameters that might be the true ones, given the estimate `theta`.
 

@@ -109,8 +109,12 @@ def standard_errors(fit: Fit, history: Floats, long_run: bool) -> dict[str, floa
     kept = independent_components(spread, scores.mean(axis=1), usable)
     block = np.ix_(kept, kept)
     errors: dict[str, float | None] = dict.fromkeys(model.param_names)
+    # A long step: the conversion is linear, and a short one would be lost beside a large shift.
+    conversion = np.column_stack(
+        [model.in_units(theta + step, units) - model.in_units(theta - step, units) for step in np.eye(len(theta)) / 2]
+    )
     try:
-        influence = jacobian(lambda point: model.in_units(point, units), theta)[:, kept] @ np.linalg.inv(slope[block])
+        influence = conversion[:, kept] @ np.linalg.inv(slope[block])
     except np.linalg.LinAlgError:
         return errors
     variances = np.einsum("ij,jk,ik->i", influence, spread[block], influence) / scores.shape[1]

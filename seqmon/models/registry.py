@@ -35,11 +35,15 @@ def model_class(name: str) -> type[Model]:
     return getattr(import_module(f"seqmon.models.{module}"), attribute)
 
 
-def create_model(options: ModelOptions, columns: Sequence[str] = ("value",)) -> Model:
-    family = model_class(options.model)
+def refuse_idle_options(family: type[Model], options: ModelOptions) -> None:
     for each in fields(options):
         if each.name not in family.settings | _ALWAYS_ALLOWED and getattr(options, each.name) != each.default:
             raise UsageError(
                 f"{flag_name(each.name)} does not apply to the {family.name} model; drop it or change --model"
             )
+
+
+def create_model(options: ModelOptions, columns: Sequence[str] = ("value",)) -> Model:
+    family = model_class(options.model)
+    refuse_idle_options(family, options)
     return family(options, columns)

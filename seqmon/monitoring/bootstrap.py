@@ -77,35 +77,28 @@ class Replication:
         path = train(self._watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
         return (path / self._shape if self.options.gamma else path).max()
 
-    @cached_property
-    def _sensitive(self) -> list[str]:
-        return [name for name in self.names if self.model.is_sensitive(name)]
-
-    @cached_property
-    def _needs_no_estimate(self) -> bool:
-        """Whether the sensitive signals can be trained without a fit, which makes their series cheap."""
-        return bool(self._sensitive) and set(self._sensitive) <= set(SIZE_SIGNALS) and self.options.covariance != "hac"
-
     @property
     def draws(self) -> int:
-        """Rows of peaks for each run. Over a long watch the size signals have heavy tails, which take more draws."""
-        return CHEAP_DRAWS if self._needs_no_estimate and self.rows >= LONG_WATCH_ROWS else 1
+        """Series for each run. Over a long watch the size signals have heavy tails, and need no fit."""
+        cheap = self.options.covariance != "hac" and any(name in SIZE_SIGNALS for name in self.names)
+        return CHEAP_DRAWS if cheap and self.rows >= LONG_WATCH_ROWS else 1
+
+    def _truth(self, rng: np.random.Generator) -> Floats:
+        """Parameters that might be the true ones, so that the boundary allows for the estimate's error."""
+        model = self.model
+        if type(model).plausible_theta is Model.plausible_theta:
+            return self.theta
+        data, theta, units = self._refit(self.sampler(self.theta, self.n, rng), self.theta)
+        return model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data), units))
 
     def _run(self, rng: np.random.Generator) -> list[list[float]]:
-        """Signals that depend on uncertain parameters get series of their own, from parameters drawn by the first."""
-        model, length = self.model, self.n + self.rows
-        others = [name for name in self.names if name not in self._sensitive]
-        data, theta, units = self._refit(self.sampler(self.theta, length if others else self.n, rng), self.theta)
-        peaks = {name: self._peak(name, theta, data) for name in others}
-        if not self._sensitive:
-            return [list(peaks.values())]
-        truth = model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data[: self.n]), units))
-        rows = []
-        for _ in range(self.draws):
-            data, theta = self.sampler(truth, length, rng), truth
-            if not self._needs_no_estimate:
-                data, theta, _ = self._refit(data, truth)
-            rows.append([peaks[name] if name in peaks else self._peak(name, theta, data) for name in self.names])
+        truth, length = self._truth(rng), self.n + self.rows
+        data, theta, _ = self._refit(self.sampler(truth, length, rng), truth)
+        first = {name: self._peak(name, theta, data) for name in self.names}
+        rows = [list(first.values())]
+        for _ in range(self.draws - 1):
+            data = self.sampler(truth, length, rng)
+            rows.append([self._peak(name, truth, data) if name in SIZE_SIGNALS else first[name] for name in self.names])
         return rows
 
     def peaks(self, runs: int, rng: np.random.Generator) -> Floats:

@@ -13,6 +13,7 @@ from seqmon.errors import FitError, UsageError
 from seqmon.kernels import expect_heavy_work
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, fit_warnings, standard_errors
+from seqmon.models.units import median
 from seqmon.monitoring import calibration
 from seqmon.monitoring.bootstrap import Progress
 from seqmon.monitoring.memory import KEPT_HISTORY, NO_TIME, Position, Window
@@ -76,6 +77,29 @@ def _test_history(monitor: Monitor, history: Floats, times: Ints | None) -> None
         )
 
 
+def _correlation_warnings(monitor: Monitor, history: Floats) -> list[str]:
+    """Serial correlation that the model leaves out is the commonest cause of false alarms."""
+    model = monitor.fit.model
+    if model.has_correlated_psi or monitor.options.covariance == "hac" or "residual" not in model.signals:
+        return []
+    residuals = monitor.fit.psi("residual", history[-KEPT_HISTORY:])[0]
+    signs = np.sign(residuals - median(residuals))
+    signs -= signs.mean()
+    correlation = signs[1:] @ signs[:-1] / max(signs @ signs, 1.0)
+    # A volatility model's signals hardly feel a correlated mean, unless the series is no returns at all.
+    if correlation < max(3.5 / math.sqrt(len(signs)), 0.4 if model.is_volatility else 0.05):
+        return []
+    remedy = (
+        "--transform log-return or diff, or --arma 1,0"
+        if model.is_volatility
+        else "--model ar, --transform diff or --covariance hac"
+    )
+    return [
+        f"neighbouring observations are alike (correlation {correlation:.2f}) in a way that {model.label} does not "
+        f"describe, so false alarms will be more common than the level says; try {remedy}"
+    ]
+
+
 def _boundary_warnings(monitor: Monitor) -> list[str]:
     model, found, warnings = monitor.fit.model, monitor.calibration, []
     memory = model.memory(monitor.fit.theta)
@@ -132,7 +156,7 @@ def train_monitor(
         fit, options, n, horizon, signals, boundaries, transform, position, *windows, errors, clock, warnings
     )
     _test_history(monitor, history, times)
-    monitor.warnings += _boundary_warnings(monitor)
+    monitor.warnings += _correlation_warnings(monitor, history) + _boundary_warnings(monitor)
     return monitor
 
 

@@ -18,8 +18,11 @@ GAUGES: dict[str, tuple[str, Callable[[Outcome], float | None]]] = {
     "failed": ("1 if the run failed for the series.", lambda each: each.failure is not None),
     "stale": ("1 if its data are too old or its horizon is over.", lambda each: each.status in ("stale", "expired")),
     "observations": ("Observations monitored so far.", lambda each: each.latest.k if each.latest else 0),
-    "detector": ("The detector that is nearest its boundary.", lambda each: each.latest and each.latest.detector),
-    "boundary": ("The boundary of that detector.", lambda each: each.latest and each.latest.boundary),
+    "detector": (
+        "The detector that is nearest its boundary.",
+        lambda each: each.latest.detector if each.latest else None,
+    ),
+    "boundary": ("The boundary of that detector.", lambda each: each.latest.boundary if each.latest else None),
     "last_row_timestamp_seconds": ("Time of the newest row.", _newest),
     "last_run_timestamp_seconds": ("When these figures were written.", lambda _: time.time()),
 }

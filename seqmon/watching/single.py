@@ -32,7 +32,7 @@ def _run(path: str, settings: Settings, listener: Listener, publish: Callable[[O
     options = build(WatchOptions, settings)
     store = StateFile(options.state) if options.state else None
     monitor = load_monitor(options.monitor) if options.monitor else None
-    session = Session(None, settings, starting_state(settings, store and store.read(""), monitor), listener)
+    session = Session(None, settings, starting_state(settings, store.read("") if store else None, monitor), listener)
     session.origin = Origin(path, is_stream=path == "-")
     keeper = Keeper(store, listener)
 

@@ -159,6 +159,13 @@ def _mean_triple(a: Floats, b: Floats, c: Floats) -> float:
 
 
 @kernel
+def mean_loss(law: Law, errors: Floats, variances: Floats) -> float:
+    terms = np.empty((TERMS, len(errors)))
+    _row_terms(law, errors, variances, terms)
+    return _mean(terms[LOSS])
+
+
+@kernel
 def _filter_backwards(row: Floats, weights: Floats) -> None:
     if len(weights) == 1:
         later, weight, reverse = 0.0, weights[0], row[::-1]

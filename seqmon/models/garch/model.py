@@ -9,8 +9,9 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.kernels import fastest
-from seqmon.models.base import Estimate, Innovations, Model, Sampler, resampled
-from seqmon.models.garch import loss, recursion, search
+from seqmon.models.base import Estimate, Innovations, Model, Sampler
+from seqmon.models.garch import imitation, loss, recursion, search
+from seqmon.models.garch.imitation import LARGEST_SHOCK, MAX_PERSISTENCE
 from seqmon.models.units import Units, robust_size
 from seqmon.options import ModelOptions
 
@@ -18,12 +19,6 @@ from seqmon.options import ModelOptions
 SHOCK_CAP = 4.0
 # Alphas that sum to less leave the variance constant for all purposes.
 NO_REACTION = 1e-4
-# The most persistent process that the bootstrap simulates.
-MAX_PERSISTENCE = 0.998
-# However strong the reaction to shocks, persistence this near 1 is never ruled out.
-ALWAYS_PLAUSIBLE_GAP = 0.015
-# A larger residual is taken for a lone event. Redrawn every few hundred rows, it would swamp the simulation.
-LARGEST_OWN_SHOCK = 8.0
 
 
 class Garch(Model):
@@ -118,6 +113,10 @@ class Garch(Model):
         at_bound = tuple(name for name, on_edge in zip(self.param_names, edges, strict=True) if on_edge)
         return Estimate(self._from_sides(theta), converged, at_bound)
 
+    def usual_start(self, theta: Floats) -> Floats:
+        """`theta` with the variance parameters that daily returns of unit size usually have."""
+        return np.concatenate([theta[: self.omega], self._from_sides(next(search.starts(self.shape)))[self.omega :]])
+
     def loss(self, theta: Floats, history: Floats) -> float:
         size = len(theta)
         objective = fastest(loss.objective, len(history))
@@ -164,19 +163,23 @@ class Garch(Model):
         result = self._advance(theta, data, state)
         return result[-2:-1] / np.sqrt(result[-1])
 
-    def with_capped_shocks(self) -> Model:
+    def forecasts(self, theta: Floats, data: Floats) -> Floats:
+        """The error and the variance forecast of each row of a whole series."""
+        return self._advance(theta, data, self.initial_state(theta, data))[-2:]
+
+    def with_capped_shocks(self) -> "Garch":
         capped = copy.copy(self)
         capped.cap = SHOCK_CAP**2
         return capped
 
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
-        errors, variances = self._advance(theta, data, self.initial_state(theta, data))[-2:]
+        errors, variances = self.forecasts(theta, data)
         return errors**2 - variances
 
     def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
         sizes = np.abs(data[:, 0] - theta[0] * self.shape[0])
         # Limited, or one misprint would decide whether volatility is said to have risen or fallen.
-        return {"volatility": float(np.sqrt(np.mean(np.minimum(sizes, LARGEST_OWN_SHOCK * robust_size(sizes)) ** 2)))}
+        return {"volatility": float(np.sqrt(np.mean(np.minimum(sizes, LARGEST_SHOCK * robust_size(sizes)) ** 2)))}
 
     def example_theta(self) -> Floats:
         constant, ar, ma, sides, p, q = self.shape
@@ -189,10 +192,10 @@ class Garch(Model):
             raise UsageError("omega must be above 0, and no shock or past variance may have a negative weight")
         if self.persistence(theta) > 1:
             raise UsageError(f"persistence is {self.persistence(theta):g}, so the series would explode; keep it to 1")
-        if self._largest_ar_root(theta) >= 1:
+        if self.largest_ar_root(theta) >= 1:
             raise UsageError("the ar parameters are not stationary; make them smaller")
 
-    def _largest_ar_root(self, theta: Floats) -> float:
+    def largest_ar_root(self, theta: Floats) -> float:
         constant, ar, *_ = self.shape
         return float(np.abs(np.roots([1, *-theta[constant : constant + ar]])).max(initial=0)) if ar else 0.0
 
@@ -220,45 +223,14 @@ class Garch(Model):
         generate = fastest(recursion.generate, rows)
         return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
 
-    def _own_shocks(self, theta: Floats, history: Floats) -> Floats:
-        residuals = self.residuals(theta, history, self.initial_state(theta, history))[0]
-        return np.minimum(np.maximum(residuals, -LARGEST_OWN_SHOCK), LARGEST_OWN_SHOCK)
-
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        shocks = self._own_shocks(theta, history)
-        if self.shape[0]:
-            shocks -= shocks.mean()
-        innovations = resampled(shocks / np.sqrt(np.mean(shocks**2)))
-        return lambda point, rows, rng: self.sample(point, rows, rng, innovations)
+        return imitation.sampler(self, theta, history)
 
     def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
-        """A robust fit leaves heavy-tailed shocks a variance above 1, which hides part of the persistence."""
-        shocks, scaled = self._own_shocks(theta, history), theta.copy()
-        scaled[self.omega : self.alphas.stop] *= shocks @ shocks / len(shocks)
-        if (persistence := self.persistence(scaled)) > MAX_PERSISTENCE:
-            scaled[self.alphas.start :] *= MAX_PERSISTENCE / persistence
-        if (root := self._largest_ar_root(scaled)) > MAX_PERSISTENCE:
-            constant, ar, *_ = self.shape
-            scaled[constant : constant + ar] *= (MAX_PERSISTENCE / root) ** np.arange(1, ar + 1)
-        return scaled
-
-    def is_sensitive(self, signal: str) -> bool:
-        # The others are martingale differences, whose law depends little on persistence.
-        return signal not in self.signals
+        return imitation.sampler_theta(self, theta, history)
 
     def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
-        """Reflects the logarithm of 1 - persistence, through the betas alone."""
-        reaction, gap, lags = self.reaction(theta), 1 - self.persistence(theta), self.shape[5]
-        if reaction < NO_REACTION or not lags:
-            return theta
-        # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
-        narrowest = min(max(2 * reaction**2, 1 - MAX_PERSISTENCE), ALWAYS_PLAUSIBLE_GAP)
-        drawn = max(gap**2 / (1 - self.persistence(refitted)), narrowest)
-        decay, result = max(1 - reaction - drawn, 0.0), theta.copy()
-        betas = theta[self.betas] + 1e-9
-        result[self.betas] = betas * (decay / betas.sum())
-        result[self.omega] *= (1 - reaction - decay) / gap
-        return result
+        return imitation.plausible_theta(self, theta, refitted)
 
 
 class Gjr(Garch):

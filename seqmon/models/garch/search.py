@@ -32,7 +32,7 @@ def bounds(shape: Shape) -> tuple[Floats, Floats]:
     return np.array(lower), np.array(upper)
 
 
-def _starts(shape: Shape) -> Iterator[Floats]:
+def starts(shape: Shape) -> Iterator[Floats]:
     constant, ar, ma, sides, p, q = shape
     for arma in (0.0, 0.7, -0.7) if ar and ma else (0.0,):
         # Nearly cancelling roots make a ridge, with a minimum at either end.
@@ -58,7 +58,7 @@ def search(problem: Problem, lower: Floats, upper: Floats, start: Floats | None)
             return theta, True
     _, means, size, *_ = layout(shape)
     found: list[tuple[float, bool, Floats]] = []
-    for theta in _starts(shape):
+    for theta in starts(shape):
         loss, converged = newton(theta, problem, lower, upper, TOLERANCE)
         found.append((loss, converged, theta) if is_invertible(theta, shape) else (math.inf, False, theta))
         if len(found) == 2 and size - means <= 3 and not (shape[1] and shape[2]):

@@ -1,0 +1,110 @@
+"""For the bootstrap: series like a GARCH history, with its tails, its outliers and the doubt about its persistence."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.kernels import fastest
+from seqmon.models.base import Sampler, resampled
+from seqmon.models.garch.loss import mean_loss
+from seqmon.models.resampling import spread_out
+
+if TYPE_CHECKING:
+    from seqmon.models.garch.model import Garch
+
+# The most persistent process that is simulated.
+MAX_PERSISTENCE = 0.998
+# However strong the reaction to shocks, persistence this near 1 is never ruled out.
+ALWAYS_PLAUSIBLE_GAP = 0.015
+# A larger residual is taken for a lone event. Redrawn every few hundred rows, it would swamp the simulation.
+LARGEST_SHOCK = 8.0
+# Errors beyond this many forecast standard deviations may be outliers, if at least this share are.
+FAR, FAR_SHARE = 3.5, 0.01
+REACT = 1.0
+TAILS = True
+KK = 1.0
+
+
+def _without_outliers(model: "Garch", theta: Floats, history: Floats) -> tuple[Floats, Floats, Floats]:
+    """The estimate, the series and its outliers, if the history is better explained with outliers set apart.
+
+    An outlier added to a series has no after-effect. The recursion takes it for a shock that had none, so
+    the fit finds little persistence, and a boundary simulated from that fit would be far too low.
+    """
+    nothing = np.empty(0)
+    errors, variances = model.with_capped_shocks().forecasts(theta, history)
+    if np.count_nonzero(errors**2 > FAR**2 * variances) < FAR_SHARE * len(history):
+        return theta, history, nothing
+    units = model.units(history)
+    estimate = model.usual_start(model.in_units(theta, units.inverse))
+    for _ in range(2):
+        far = errors**2 > FAR**2 * variances
+        excess = np.where(far, errors - np.copysign(np.sqrt(variances), errors), 0.0)
+        cleaned = history - excess[:, None]
+        estimate = model.estimate(units.standardise(cleaned), estimate).theta
+        errors, variances = model.forecasts(model.in_units(estimate, units), cleaned)
+        errors += excess
+    if not far.any() or fastest(mean_loss, len(errors))(model.law, errors, variances) > model.loss(theta, history):
+        return theta, history, nothing
+    return model.in_units(estimate, units), cleaned, history[far, 0]
+
+
+def _shocks(model: "Garch", theta: Floats, history: Floats) -> Floats:
+    errors, variances = model.forecasts(theta, history)
+    return np.minimum(np.maximum(errors / np.sqrt(variances), -LARGEST_SHOCK), LARGEST_SHOCK)
+
+
+def _with_tails(shocks: Floats) -> Floats:
+    """A pool of shocks that goes on past the largest, as a power law: new data will exceed the history's extremes."""
+    sizes = np.abs(shocks)
+    logs = spread_out(np.log(np.maximum(sizes, 0.01 * sizes.mean())))
+    return np.copysign(np.minimum(np.exp(logs), 1.5 * LARGEST_SHOCK), shocks[:, None]).ravel()
+
+
+def sampler(model: "Garch", theta: Floats, history: Floats) -> Sampler:
+    theta, cleaned, outliers = _without_outliers(model, theta, history)
+    pool = (_with_tails if TAILS else np.array)(_shocks(model, theta, cleaned))
+    if model.shape[0]:
+        pool -= pool.mean()
+    innovations = resampled(pool / np.sqrt(np.mean(pool**2)))
+
+    def sample(point: Floats, rows: int, rng: np.random.Generator) -> Floats:
+        series = model.sample(point, rows, rng, innovations)
+        if len(outliers):
+            places = np.flatnonzero(rng.random(rows) < len(outliers) / len(history))
+            series[places, 0] = rng.choice(outliers, len(places))
+        return series
+
+    return sample
+
+
+def sampler_theta(model: "Garch", theta: Floats, history: Floats) -> Floats:
+    """For shocks of unit variance. A robust fit leaves heavy-tailed ones more, which hides part of the persistence."""
+    theta, cleaned, _ = _without_outliers(model, theta, history)
+    shocks, scaled = _shocks(model, theta, cleaned), theta.copy()
+    scaled[model.omega : model.alphas.stop] *= shocks @ shocks / len(shocks)
+    if (persistence := model.persistence(scaled)) > MAX_PERSISTENCE:
+        scaled[model.alphas.start :] *= MAX_PERSISTENCE / persistence
+        scaled[model.omega] = max(scaled[model.omega], (1 - MAX_PERSISTENCE) * np.mean(cleaned**2))
+    if (root := model.largest_ar_root(scaled)) > MAX_PERSISTENCE:
+        constant, ar, *_ = model.shape
+        scaled[constant : constant + ar] *= (MAX_PERSISTENCE / root) ** np.arange(1, ar + 1)
+    return scaled
+
+
+def plausible_theta(model: "Garch", theta: Floats, refitted: Floats) -> Floats:
+    """Reflects the logarithm of 1 - persistence, and the root of the reaction to shocks."""
+    reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
+    if model.unidentified(theta) or not model.shape[5]:
+        return theta
+    factor = max(1 + REACT * (1 - (model.reaction(refitted) / reaction) ** 0.5), 0.1) ** 2
+    reaction = min(reaction * factor, 0.98)
+    # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
+    narrowest = min(max(2 * reaction**2, 1 - MAX_PERSISTENCE), ALWAYS_PLAUSIBLE_GAP)
+    decay = max(1 - reaction - max(gap * (gap / (1 - model.persistence(refitted))) ** KK, narrowest), 0.0)
+    betas = theta[model.betas] + 1e-9
+    result[model.alphas] *= reaction / model.reaction(theta)
+    result[model.betas] = betas * (decay / betas.sum())
+    result[model.omega] *= (1 - reaction - decay) / gap
+    return result
