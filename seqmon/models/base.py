@@ -168,6 +168,10 @@ class Model(ABC):
         """A variant whose recursion one outlier cannot throw off for long, for monitoring."""
         return self
 
+    def watched_theta(self, theta: Floats, history: Floats) -> Floats:
+        """Parameters as good as `theta` on the history, without idle ones that would drift after it."""
+        return theta
+
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
         """Each row's one-step forecast error in the data's units: of the square, for a volatility model."""
         raise UsageError(f"the {self.name} model makes no one-step forecasts; choose another --model")

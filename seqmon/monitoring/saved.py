@@ -76,6 +76,7 @@ def fitted_document(monitor: Monitor) -> Document:
             {
                 "name": each.name,
                 "detector": each.detector.kind,
+                "theta": each.theta.tolist(),
                 "centre": each.detector.centre.tolist(),
                 "whitener": each.detector.whitener.tolist(),
             }
@@ -128,7 +129,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     for fixed, moving in zip(fitted["signals"], progress["signals"], strict=True):
         arrays = _floats(fixed["centre"]), _floats(fixed["whitener"]), _floats(moving["sums"])
         detector = Detector(fixed["detector"], options.norm == "l2", *arrays)
-        signals.append(Signal(fixed["name"], watched, fit.theta, _unpacked(moving["state"]).copy(), detector))
+        signals.append(Signal(fixed["name"], watched, _floats(fixed["theta"]), _unpacked(moving["state"]).copy(), detector))
 
     def rows(text: str) -> np.ndarray:
         return _unpacked(text).reshape(-1, len(model.columns))

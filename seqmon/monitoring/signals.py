@@ -66,6 +66,7 @@ def _bandwidth(model: Model, name: str, theta: Floats, rows: int, options: Monit
 
 def train(model: Model, name: str, theta: Floats, history: Floats, options: MonitorOptions) -> Signal:
     """A signal that has run through the history and is ready for the row after it."""
+    theta = model.watched_theta(theta, history) if name in model.signals else theta
     state = starting_state(model, name, theta, history)
     psi = psi_of(model, name, theta, history, state)[:, model.warmup :]
     centre = psi.sum(axis=1) / psi.shape[1]

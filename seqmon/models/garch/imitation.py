@@ -99,9 +99,9 @@ def plausible_theta(model: "Garch", theta: Floats, refitted: Floats) -> Floats:
     if model.unidentified(theta) or not model.shape[5]:
         return theta
     factor = max(1 + REACT * (1 - (model.reaction(refitted) / reaction) ** 0.5), 0.1) ** 2
-    reaction = min(reaction * factor, 0.98)
     # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
     narrowest = min(max(2 * reaction**2, 1 - MAX_PERSISTENCE), ALWAYS_PLAUSIBLE_GAP)
+    reaction = min(reaction * factor, 0.98)
     decay = max(1 - reaction - max(gap * (gap / (1 - model.persistence(refitted))) ** KK, narrowest), 0.0)
     betas = theta[model.betas] + 1e-9
     result[model.alphas] *= reaction / model.reaction(theta)

@@ -172,6 +172,14 @@ class Garch(Model):
         capped.cap = SHOCK_CAP**2
         return capped
 
+    def watched_theta(self, theta: Floats, history: Floats) -> Floats:
+        """With no reaction to shocks, a beta near 1 only draws a trend from the presample, which would run on."""
+        if math.isinf(self.cap) or not self.unidentified(theta):
+            return theta
+        steady = theta.copy()
+        steady[self.omega], steady[self.betas] = self.forecasts(theta, history)[1].mean(), 0.0
+        return steady
+
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
         errors, variances = self.forecasts(theta, data)
         return errors**2 - variances
