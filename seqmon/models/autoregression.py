@@ -131,7 +131,7 @@ class Autoregression(LinearModel):
 
         return sample
 
-    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
+    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
         reflected = theta.copy()
         reflected[1:-1] += theta[1:-1] - refitted[1:-1]
         reflected = _stationary(reflected)

@@ -225,10 +225,10 @@ class Model(ABC):
         """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""
         return self.sample
 
-    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
+    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
         """For the bootstrap: parameters that might be the true ones, given the estimate `theta`.
 
-        `refitted` is an estimate from data simulated at `theta`. Reflecting it through `theta` carries the
-        estimate's error and undoes its bias, which matters where the boundary depends on persistence.
+        `refitted` is an estimate from `rows` rows simulated at `theta`. Reflecting it through `theta` carries
+        the estimate's error and undoes its bias, which matters where the boundary depends on persistence.
         """
         return theta

@@ -27,6 +27,7 @@ BATCH = 10
 # Quicker runs are mostly interpreter time, and threads would only queue for its lock.
 THREADED_RUN_SECONDS = 0.0015
 
+RUNS_A_TRUTH = 2
 CHEAP_DRAWS, LONG_WATCH_ROWS = 3, 2_500
 
 _threads: int | None = None
@@ -89,10 +90,10 @@ class Replication:
         if type(model).plausible_theta is Model.plausible_theta:
             return self.theta
         data, theta, units = self._refit(self.sampler(self.theta, self.n, rng), self.theta)
-        return model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data), units))
+        return model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data), units), self.n)
 
-    def _run(self, rng: np.random.Generator) -> list[list[float]]:
-        truth, length = self._truth(rng), self.n + self.rows
+    def _run(self, truth: Floats, rng: np.random.Generator) -> list[list[float]]:
+        length = self.n + self.rows
         data, theta, _ = self._refit(self.sampler(truth, length, rng), truth)
         first = {name: self._peak(name, theta, data) for name in self.names}
         rows = [list(first.values())]
@@ -104,9 +105,11 @@ class Replication:
     def peaks(self, runs: int, rng: np.random.Generator) -> Floats:
         """Each signal's highest detector against a unit boundary, `draws` rows a run; NaN where the fit failed."""
         peaks = np.full((runs, self.draws, len(self.names)), np.nan)
+        truth = None
         for run in range(runs):
             with contextlib.suppress(FitError, DataError, np.linalg.LinAlgError):
-                peaks[run] = self._run(rng)
+                truth = self._truth(rng) if truth is None or run % RUNS_A_TRUTH == 0 else truth
+                peaks[run] = self._run(truth, rng)
         return peaks.reshape(-1, len(self.names))
 
 

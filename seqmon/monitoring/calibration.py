@@ -29,6 +29,9 @@ TAIL_RUNS = 10
 MOST_REPLICATES = 20
 """For a small level, the default number of runs grows up to this many times."""
 
+# The magnitude is the quickest signal on most changes, so in a simulated boundary it gets more of the level.
+LEVEL_WEIGHTS = {"magnitude": 1.5}
+
 MOST_FAILED = 0.5
 
 
@@ -60,6 +63,11 @@ def _limit_law(signal: Signal, level: float, horizon_ratio: float | None, option
     )
 
 
+def _shares(signals: Sequence[Signal]) -> Floats:
+    weights = np.array([LEVEL_WEIGHTS.get(each.name, 1.0) for each in signals])
+    return weights / weights.sum()
+
+
 def asymptotic(signals: Sequence[Signal], n: int, horizon: int | None, options: MonitorOptions) -> Calibration:
     """Several signals share the level equally, which is safe however they are related."""
     ratio = options.horizon_ratio or (horizon / n if horizon else None)
@@ -68,18 +76,20 @@ def asymptotic(signals: Sequence[Signal], n: int, horizon: int | None, options: 
     )
 
 
-def _joint_quantiles(peaks: Floats, level: float) -> Floats:
-    """Values that each signal passes equally often, and that some signal passes in a share `level` of runs."""
-    descending = -np.sort(-peaks, axis=0)
-    ranks = np.argsort(np.argsort(-peaks, axis=0), axis=0).min(axis=1)
-    return descending[np.sort(ranks)[max(int(level * (len(peaks) + 1)) - 1, 0)]]
+def _joint_quantiles(peaks: Floats, level: float, shares: Floats) -> Floats:
+    """Values that the signals pass in proportion to their shares, and that some signal passes at that level."""
+    ranks = np.argsort(np.argsort(-peaks, axis=0), axis=0) + 1.0
+    # A new run is as likely to take any place among the simulated ones, hence their number plus 1.
+    cut = np.quantile((ranks / shares).min(axis=1), level, method="weibull")
+    descending, places = -np.sort(-peaks, axis=0), np.arange(len(peaks)) + 1.0
+    return np.array([np.interp(cut * share, places, each) for share, each in zip(shares, descending.T, strict=True)])
 
 
-def _extrapolated_quantiles(peaks: Floats, level: float) -> Floats:
+def _extrapolated_quantiles(peaks: Floats, level: float, shares: Floats) -> Floats:
     """From a power-law tail fitted to the highest peaks (Hill 1975), which errs towards a high boundary."""
     top = -np.sort(-peaks, axis=0)[: min(10 * TAIL_RUNS, len(peaks) // 4) + 1]
     exponent = np.log(top[:-1] / top[-1]).mean(axis=0)
-    return top[-1] * (len(top) / (len(peaks) + 1) / (level / peaks.shape[1])) ** exponent
+    return top[-1] * (len(top) / (len(peaks) + 1) / (level * shares)) ** exponent
 
 
 def default_replicates(model: Model, level: float) -> int:
@@ -110,7 +120,7 @@ def bootstrap(
             "history; give a longer history or another --model, or accept --calibration asymptotic"
         )
     extrapolated = options.level * runs < TAIL_RUNS and options.level < 0.2
-    critical = (_extrapolated_quantiles if extrapolated else _joint_quantiles)(peaks, options.level)
+    critical = (_extrapolated_quantiles if extrapolated else _joint_quantiles)(peaks, options.level, _shares(signals))
     if rows != horizon:
         whole, part = (
             asymptotic(signals, n, end, replace(options, horizon_ratio=None)) for end in (horizon, int(rows))

@@ -86,7 +86,8 @@ def train(model: Model, name: str, theta: Floats, history: Floats, options: Moni
             weights[wanted] = options.weights
         weight = float(np.linalg.norm(weights[kept]))
         matrix = (weights[kept] @ matrix)[None, :] if weight else matrix[:0]
-    kind = options.detector or ("page" if name in SIZE_SIGNALS else "cusum")
+    with_sizes = any(each in SIZE_SIGNALS for each in options.signal or chosen_signals(model, options))
+    kind = options.detector or ("page" if with_sizes else "cusum")
     detector = Detector(kind, options.norm == "l2", centre, matrix, np.zeros((3, len(matrix))))
     dropped = tuple(names[index] for index in candidates if index not in kept)
     return Signal(name, model, theta, state, detector, dropped, weight)

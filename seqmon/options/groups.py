@@ -114,7 +114,7 @@ class MonitorOptions:
     )
     params: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Watch only these parameters.")
     detector: str | None = option(
-        None, choice("cusum", "page"), "Default: page for the magnitude and surge signals, cusum for the others."
+        None, choice("cusum", "page"), "Default: page when magnitude or surge is among the signals, else cusum."
     )
     norm: str = option("max", choice("max", "l2", "linear"), "How a signal's components are combined.")
     weights: tuple[float, ...] = option((), several(number(), "A,B"), "Weights of the linear norm.")

@@ -154,8 +154,8 @@ def test_a_random_walk_draws_a_concern_and_can_still_be_bootstrapped():
 
 def test_plausible_parameters_reflect_the_bias_and_keep_the_mean():
     ar, theta = model("ar"), np.array([2, 0.8, 1])
-    assert ar.plausible_theta(theta, np.array([9, 0.7, 3])) == pytest.approx([1, 0.9, 1])
-    assert ar.plausible_theta(theta, np.array([9, 0.3, 3]))[1] < 1
+    assert ar.plausible_theta(theta, np.array([9, 0.7, 3]), 500) == pytest.approx([1, 0.9, 1])
+    assert ar.plausible_theta(theta, np.array([9, 0.3, 3]), 500)[1] < 1
 
 
 def test_capping_bounds_a_leverage_point_and_leaves_ordinary_rows_alone():

@@ -168,16 +168,16 @@ def test_a_sample_is_stationary_from_its_first_row():
 
 def test_plausible_parameters_undo_the_refit_s_error():
     model, theta, flat = latent("sv"), np.array([0.6, 1.0, 0.5]), np.array([0.0, 0.01, 0.0])
-    np.testing.assert_allclose(model.plausible_theta(theta, theta), theta)
-    assert (to_point(model.plausible_theta(theta, theta - 0.1)) > to_point(theta)).all()
-    assert model.plausible_theta(theta, flat)[0] == 0.6
-    assert model.unidentified(model.plausible_theta(flat, theta)) == ("eta1", "sigma")
+    np.testing.assert_allclose(model.plausible_theta(theta, theta, 500), theta)
+    assert (to_point(model.plausible_theta(theta, theta - 0.1, 500)) > to_point(theta)).all()
+    assert model.plausible_theta(theta, flat, 500)[0] == 0.6
+    assert model.unidentified(model.plausible_theta(flat, theta, 500)) == ("eta1", "sigma")
 
 
 @given(st.lists(st.floats(-0.999, 0.999), min_size=4, max_size=4), st.floats(1e-4, 600), st.sampled_from(NAMES))
 def test_plausible_parameters_are_stationary(partials, variance, name):
     theta, refitted = to_theta(np.array([*partials[:2], variance, 0])), to_theta(np.array([*partials[2:], 1, 1]))
-    plausible = latent(name, 2).plausible_theta(theta, refitted)
+    plausible = latent(name, 2).plausible_theta(theta, refitted, 500)
     assert process.persistence(plausible[:2]) < 1
     assert 0 < to_point(plausible)[2] < 625.001
 

@@ -15,15 +15,16 @@ if TYPE_CHECKING:
 
 # The most persistent process that is simulated.
 MAX_PERSISTENCE = 0.998
-# However strong the reaction to shocks, persistence this near 1 is never ruled out.
-ALWAYS_PLAUSIBLE_GAP = 0.015
+# Doubt about 1 - persistence stops at a floor within this range; docs/calibration.md has the reasons.
+GAP_FLOORS = (0.007, 0.015)
+# A history resolves a memory of this share of its length, so no floor applies to that.
+RESOLVED_MEMORY = 1 / 15
+# A calm history both hides persistence and sets a low baseline. The two errors add up, so reflect by more than 1.
+REFLECTION = 1.5
 # A larger residual is taken for a lone event. Redrawn every few hundred rows, it would swamp the simulation.
 LARGEST_SHOCK = 8.0
 # Errors beyond this many forecast standard deviations may be outliers, if at least this share are.
 FAR, FAR_SHARE = 3.5, 0.01
-REACT = 1.0
-TAILS = True
-KK = 1.0
 
 
 def _without_outliers(model: "Garch", theta: Floats, history: Floats) -> tuple[Floats, Floats, Floats]:
@@ -64,7 +65,7 @@ def _with_tails(shocks: Floats) -> Floats:
 
 def sampler(model: "Garch", theta: Floats, history: Floats) -> Sampler:
     theta, cleaned, outliers = _without_outliers(model, theta, history)
-    pool = (_with_tails if TAILS else np.array)(_shocks(model, theta, cleaned))
+    pool = _with_tails(_shocks(model, theta, cleaned))
     if model.shape[0]:
         pool -= pool.mean()
     innovations = resampled(pool / np.sqrt(np.mean(pool**2)))
@@ -93,18 +94,16 @@ def sampler_theta(model: "Garch", theta: Floats, history: Floats) -> Floats:
     return scaled
 
 
-def plausible_theta(model: "Garch", theta: Floats, refitted: Floats) -> Floats:
-    """Reflects the logarithm of 1 - persistence, and the root of the reaction to shocks."""
-    reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
+def plausible_theta(model: "Garch", theta: Floats, refitted: Floats, rows: int) -> Floats:
+    """Reflects the logarithm of 1 - persistence, through the betas alone."""
     if model.unidentified(theta) or not model.shape[5]:
         return theta
-    factor = max(1 + REACT * (1 - (model.reaction(refitted) / reaction) ** 0.5), 0.1) ** 2
+    reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
     # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
-    narrowest = min(max(2 * reaction**2, 1 - MAX_PERSISTENCE), ALWAYS_PLAUSIBLE_GAP)
-    reaction = min(reaction * factor, 0.98)
-    decay = max(1 - reaction - max(gap * (gap / (1 - model.persistence(refitted))) ** KK, narrowest), 0.0)
+    floor = min(max(2 * reaction**2, GAP_FLOORS[0]), GAP_FLOORS[1], 1 / (RESOLVED_MEMORY * rows))
+    drawn = gap * (gap / (1 - model.persistence(refitted))) ** REFLECTION
+    decay = max(1 - reaction - max(drawn, floor, 1 - MAX_PERSISTENCE), 0.0)
     betas = theta[model.betas] + 1e-9
-    result[model.alphas] *= reaction / model.reaction(theta)
     result[model.betas] = betas * (decay / betas.sum())
     result[model.omega] *= (1 - reaction - decay) / gap
     return result

@@ -237,8 +237,8 @@ class Garch(Model):
     def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
         return imitation.sampler_theta(self, theta, history)
 
-    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
-        return imitation.plausible_theta(self, theta, refitted)
+    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
+        return imitation.plausible_theta(self, theta, refitted, rows)
 
 
 class Gjr(Garch):

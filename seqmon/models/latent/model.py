@@ -232,7 +232,7 @@ class LatentModel(Model):
         """
         return self.simulate(theta, rows, rng, process.stationary_state(theta[:-2], theta[-2], rng), innovations)
 
-    def plausible_theta(self, theta: Floats, refitted: Floats) -> Floats:
+    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
         """Reflects beta, the latent standard deviation, and the arcsines of the partial autocorrelations.
 
         The arcsine steadies an autocorrelation's variance. What is reflected past an edge folds back, so a fit on
