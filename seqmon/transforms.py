@@ -17,6 +17,8 @@ PRICE_CORRELATION = 0.5
 # A price that moves by this factor in one row is more likely wrong than real.
 SUSPECT_FACTOR = 4.0
 MOST_WARNINGS = 10
+# Once that many are given, a stream earns another with this many rows.
+ROWS_A_WARNING = 100
 
 
 def looks_like_prices(values: Floats) -> bool:
@@ -24,7 +26,8 @@ def looks_like_prices(values: Floats) -> bool:
     positive = values[values > 0]
     if len(positive) < max(3, 0.9 * len(values)) or np.mean(values < 0) > 0.01:
         return False
-    ranks = np.argsort(np.argsort(positive, kind="stable")) - (len(positive) - 1) / 2
+    ranks = np.sort(positive).searchsorted(positive).astype(float)
+    ranks -= ranks.mean()
     return bool(ranks[1:] @ ranks[:-1] > PRICE_CORRELATION * (ranks @ ranks))
 
 
@@ -81,7 +84,8 @@ class Transform:
             else:
                 watched = np.concatenate([self.previous[None, :], watched])
             if self.kind == "diff":
-                result = watched[1:] - watched[:-1]
+                with np.errstate(over="ignore"):
+                    result = watched[1:] - watched[:-1]
             else:
                 logs = np.log(watched)
                 result = 100 * (logs[1:] - logs[:-1])
@@ -145,11 +149,12 @@ class PriceCheck:
 
     def __init__(self, clock: Clock | None) -> None:
         self.clock = clock
-        self.told = 0
+        self.allowance: float = MOST_WARNINGS
 
     def review(self, transform: Transform, values: Floats, times: Ints | None, rows_before: int = 0) -> list[str]:
-        """Warnings about the rows that `transform` is to take next; a few at most, however long the stream."""
-        if self.told >= MOST_WARNINGS or not len(values) or transform.kind not in ("log-return", "log"):
+        """Warnings about the rows that `transform` is to take next; a few at most, however many the rows."""
+        self.allowance = min(self.allowance + len(values) / ROWS_A_WARNING, MOST_WARNINGS)
+        if self.allowance < 1 or not len(values) or transform.kind not in ("log-return", "log"):
             return []
 
         def when(row: int) -> str:
@@ -165,11 +170,11 @@ class PriceCheck:
             )
         if previous is not None:
             lowest, highest = min(lowest, previous.min()), max(highest, previous.max())
-        if transform.kind == "log-return" and highest > SUSPECT_FACTOR * lowest:
+        if transform.kind == "log-return" and highest / SUSPECT_FACTOR > lowest:
             returns, rows = transform.apply(values)
             found += _jumps(returns[:, 0], [when(row) for row in rows[_suspect(returns[:, 0])][:MOST_WARNINGS]])
-        found = found[: MOST_WARNINGS - self.told]
-        self.told += len(found)
+        found = found[: int(self.allowance)]
+        self.allowance -= len(found)
         return found
 
 
@@ -182,9 +187,9 @@ def _jumps(returns: Floats, whens: list[str]) -> Iterator[str]:
     for index, when in zip(_suspect(returns).tolist(), whens, strict=False):
         if index == undone:
             continue
-        size = float(np.exp(min(abs(returns[index]) / 100, 700)))
+        size = float(f"{np.exp(min(abs(returns[index]) / 100, 700)):.3g}")
         move = (
-            f"the price at {when} is {size:.3g} times {'higher' if returns[index] > 0 else 'lower'} than the one before"
+            f"the price at {when} is {size:,g} times {'higher' if returns[index] > 0 else 'lower'} than the one before"
         )
         if index + 1 < len(returns) and abs(returns[index] + returns[index + 1]) < abs(returns[index]) / 4:
             undone = index + 1

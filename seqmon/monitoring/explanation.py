@@ -5,28 +5,33 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from seqmon.errors import SeqmonError
-from seqmon.models.fitting import fit_model
+from seqmon.arrays import Floats
 from seqmon.monitoring.results import Alarm
-from seqmon.retrospective.comparison import compare, unit_of
+from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of
 from seqmon.retrospective.cusum import bridge, score_cusum
 
 if TYPE_CHECKING:
     from seqmon.monitoring.monitor import Monitor
 
 
-def _last_old_row(monitor: "Monitor", alarm: Alarm, data: np.ndarray) -> int:
+def _dating_psi(monitor: "Monitor", alarm: Alarm, data: Floats) -> tuple[Floats, list[int]]:
+    """The signal that dates this alarm's change best, and its components that count."""
+    model = monitor.fit.model
+    only_size = model.is_volatility and model.options.mean == "zero" and not any(model.options.arma)
+    # Squares are ruled by their few largest values, which come well after a change. Logarithms are not.
+    if only_size or alarm.signal == "surge":
+        return monitor.fit.psi("magnitude", data), [0]
+    signal = next(each for each in monitor.signals if each.name == alarm.signal)
+    watched = np.flatnonzero(signal.detector.whitener.any(axis=0)).tolist()
+    return replace(monitor.fit, model=signal.model).psi(alarm.signal, data), watched
+
+
+def _last_old_row(monitor: "Monitor", alarm: Alarm, data: Floats) -> int:
     """How many of the kept rows came before the change, which is after the history and before the alarm."""
     fit, first = monitor.fit, len(monitor.history)
-    if monitor.options.locate == "bridge":
-        try:
-            return first + int(score_cusum(fit_model(fit.model, data), data).path[first - 1 : -1].argmax())
-        except SeqmonError:
-            pass
-    signal = next(each for each in monitor.signals if each.name == alarm.signal)
-    psi = replace(fit, model=signal.model).psi(alarm.signal, data)
-    watched = np.flatnonzero(signal.detector.whitener.any(axis=0)).tolist()
-    squares, _ = bridge(psi, watched, 1)
+    if monitor.options.locate == "bridge" and (whole := fit_if_possible(fit.model, data)):
+        return first + int(score_cusum(whole, data).path[first - 1 : -1].argmax())
+    squares, _ = bridge(*_dating_psi(monitor, alarm, data), 1)
     share = np.arange(1, len(squares)) / len(squares)
     # Dividing by the bridge's variance makes this the least-squares break, which does not lean to the middle.
     return first + int((squares[:-1] / (share * (1 - share)))[first - 1 - fit.model.warmup :].argmax())
@@ -37,15 +42,14 @@ def explain(monitor: "Monitor", alarm: Alarm) -> Alarm:
     times = np.concatenate([monitor.history.times, monitor.recent.times])
     split = _last_old_row(monitor, alarm, data)
     comparison = compare(monitor.fit, data[:split], data[split:], unit_of(monitor.transform.kind, times))
-    row, time, summary = monitor.last_row - (len(data) - split), times[split - 1], comparison.sentence
+    summary = comparison.sentence
     if monitor.k > len(monitor.recent) and split - len(monitor.history) < len(monitor.recent) // 50:
         summary += f"; the change may be older than the {len(monitor.recent):,} observations kept"
         split = len(monitor.history) + 1
-        row, time = monitor.last_row - (len(data) - split), times[split - 1]
     return replace(
         alarm,
-        change_row=row,
-        change_time=monitor.time_text(time),
+        change_row=monitor.last_row - (len(data) - split),
+        change_time=monitor.time_text(times[split - 1]),
         before=comparison.before,
         after=comparison.after,
         summary=summary,

@@ -73,6 +73,11 @@ class Position:
         """The rows that follow are the first of another input."""
         self.head, self.rows = self.head[:0], 0
 
+    def rewrite(self, values: Floats) -> None:
+        """These are the latest rows as the input now has them, perhaps rescaled."""
+        if count := min(len(values), len(self.tail)):
+            self.tail = np.concatenate([self.tail[:-count], values[-count:]])
+
     def count(self, values: Floats) -> None:
         if self.rows < HEAD_ROWS:
             self.head = np.concatenate([self.head, values[: HEAD_ROWS - self.rows]])

@@ -19,6 +19,7 @@ from seqmon.monitoring.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.results import Alarm, Step
 from seqmon.monitoring.signals import Signal, monitored_model
+from seqmon.monitoring.soundness import check_sound
 from seqmon.options import ModelOptions, MonitorOptions, build
 from seqmon.options.groups import KEPT_RECENT
 from seqmon.storage import decode_document, decoding, encode_document, read_content, write_atomically
@@ -36,12 +37,12 @@ class OwnModel(Protocol):
     def create(self, options: ModelOptions, columns: Any) -> Model: ...
 
 
-def _packed(array: np.ndarray) -> str:
-    return base64.b64encode(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()).decode()
+def _packed(array: np.ndarray) -> bytes:
+    return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
-def _unpacked(text: str, dtype: str = "<f8") -> np.ndarray:
-    return np.frombuffer(base64.b64decode(text), dtype)
+def _unpacked(stored: str | bytes, dtype: str = "<f8") -> np.ndarray:
+    return np.frombuffer(stored if isinstance(stored, bytes) else base64.b64decode(stored), dtype)
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -129,7 +130,9 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     for fixed, moving in zip(fitted["signals"], progress["signals"], strict=True):
         arrays = _floats(fixed["centre"]), _floats(fixed["whitener"]), _floats(moving["sums"])
         detector = Detector(fixed["detector"], options.norm == "l2", *arrays)
-        signals.append(Signal(fixed["name"], watched, _floats(fixed["theta"]), _unpacked(moving["state"]).copy(), detector))
+        signals.append(
+            Signal(fixed["name"], watched, _floats(fixed["theta"]), _unpacked(moving["state"]).copy(), detector)
+        )
 
     def rows(text: str) -> np.ndarray:
         return _unpacked(text).reshape(-1, len(model.columns))
@@ -138,7 +141,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         return Window(capacity, rows(stored["values"]), _unpacked(stored["times"], "<i8"))
 
     position, previous = progress["position"], progress["previous"]
-    return Monitor(
+    monitor = Monitor(
         fit=fit,
         options=options,
         n=fitted["n"],
@@ -150,22 +153,24 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         history=window(KEPT_HISTORY, fitted["history"]),
         recent=window(KEPT_RECENT, progress["recent"]),
         trace=Window(KEPT_RECENT, _unpacked(progress["trace"]).reshape(-1, len(signals))),
-        find_stderr=fitted["stderr"].copy,
-        clock=progress["clock"] and Clock(progress["clock"]),
+        find_stderr=dict(fitted["stderr"]).copy,
+        clock=None if progress["clock"] is None else Clock(progress["clock"]),
         warnings=fitted["warnings"],
         history_test=fitted["history_test"],
         source=fitted["source"],
         rows_before=fitted["rows_before"],
         k=progress["k"],
         rows_after=progress["rows_after"],
-        latest=progress["latest"] and Step(**progress["latest"]),
-        event=progress["alarm"] and Alarm(**progress["alarm"]),
+        latest=None if progress["latest"] is None else Step(**progress["latest"]),
+        event=None if progress["alarm"] is None else Alarm(**progress["alarm"]),
     )
+    check_sound(monitor)
+    return monitor
 
 
-def encode_monitor(monitor: Monitor) -> bytes:
+def encode_monitor(monitor: Monitor, compact: bool = False) -> bytes:
     parts = {"fitted": fitted_document(monitor), "progress": progress_document(monitor)}
-    return encode_document({"kind": "monitor", "format": FORMAT, **parts})
+    return encode_document({"kind": "monitor", "format": FORMAT, **parts}, compact)
 
 
 def decode_monitor(content: bytes, where: str, own: OwnModel | None = None) -> Monitor:

@@ -1,5 +1,7 @@
 """Choosing a watch's listener from --format, --quiet and the kind of stdout."""
 
+import os
+
 from seqmon.options import OutputOptions, QuietOptions, Settings, build
 from seqmon.output import stream
 from seqmon.output.listener import Listener
@@ -11,6 +13,8 @@ def listener_for(settings: Settings, many: bool) -> Listener:
     if build(QuietOptions, settings).quiet:
         return stream.AlarmsOnly(format)
     if format in ("auto", "table") and stdout_is_terminal():
+        if os.environ.get("TERM") in ("dumb", "unknown"):
+            return stream.PlainTable(many)
         from seqmon.output import live
 
         return live.LiveFleet() if many else live.LiveSeries()

@@ -43,17 +43,22 @@ def about(series: str | None, message: str) -> str:
     return message if series is None else f"{series}: {message}"
 
 
+def change_sentence(alarm: dict[str, Any]) -> str:
+    summary = alarm["summary"]
+    if alarm["change_row"] is None:
+        return f"{summary[:1].upper()}{summary[1:]}."
+    row = f"row {alarm['change_row']}"
+    after = f"{alarm['change_time']} ({row})" if alarm["change_time"] else row
+    return f"The change came after {after}: {summary}."
+
+
 def alarm_sentence(event: dict[str, Any]) -> str:
     when = f"{event['time']} (k={event['k']})" if event["time"] else f"k={event['k']}"
     text = (
         f"ALARM {'since' if event.get('latched') else 'at'} {when}: the {event['signal']} detector reached "
         f"{event['detector']:.3f}, above its boundary of {event['boundary']:.3f}."
     )
-    if event["change_row"] is not None:
-        row = f"row {event['change_row']}"
-        after = f"{event['change_time']} ({row})" if event["change_time"] else row
-        text += f" The change came after {after}:"
-    return messages.printable(about(event.get("series"), f"{text} {event['summary']}."))
+    return messages.printable(about(event.get("series"), f"{text} {change_sentence(event)}"))
 
 
 class Listener:

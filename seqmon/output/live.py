@@ -1,5 +1,6 @@
 """A watch on a terminal. The monitor only hands over its latest rows; another thread draws them."""
 
+import sys
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -13,17 +14,21 @@ from rich.table import Table
 from rich.text import Text
 
 from seqmon.clock import Clock
+from seqmon.interrupts import uninterrupted
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.results import Path, Step
-from seqmon.output.listener import Listener, Outcome
+from seqmon.output.listener import Listener, Outcome, change_sentence
 from seqmon.output.messages import printable
 from seqmon.output.results import shown
 from seqmon.output.stream import event_sentence
 
 RECENT_ROWS = 8
 GAUGE_WIDTH = 20
+NAME_WIDTH = 24
 SPARK_WIDTH = 60
 REFRESHES_A_SECOND = 5
+# A signal waits this long for the cursor to be hidden or restored.
+DRAWING_SECONDS = 1.0
 
 
 def _colour(nearness: float) -> str:
@@ -46,15 +51,13 @@ def alarm_panel(event: dict[str, Any]) -> Panel:
             f"The {event['signal']} detector reached {event['detector']:.3f}; its boundary is {event['boundary']:.3f}."
         ),
     ]
-    if event["change_row"] is not None:
-        lines.append(Text(f"The change came after {event['change_time'] or 'row ' + str(event['change_row'])}:"))
-    lines.append(Text(printable(event["summary"]) + "."))
+    lines.append(Text(printable(change_sentence(event))))
     if event["before"]:
         table = _table("parameter", "before", "after")
         for name, value in event["before"].items():
-            table.add_row(
-                Text(printable(name)), f"{value:.4g}", f"{event['after'][name]:.4g}" if event["after"] else "-"
-            )
+            label = Text(printable(name))
+            label.truncate(NAME_WIDTH, overflow="ellipsis")
+            table.add_row(label, f"{value:.4g}", f"{event['after'][name]:.4g}" if event["after"] else "-")
         lines += [Text(), table]
     return Panel(Group(*lines), title="ALARM", border_style="bold red", expand=False)
 
@@ -70,18 +73,27 @@ class _Screen(Listener):
 
     def show(self) -> None:
         if self.live is None:
-            self.live = Live(console=self.console, get_renderable=self.picture, refresh_per_second=REFRESHES_A_SECOND)
-            self.live.start(refresh=True)
+            # Warnings are drawn above the table, unless the user has sent them elsewhere.
+            self.live = Live(
+                console=self.console,
+                get_renderable=self.picture,
+                refresh_per_second=REFRESHES_A_SECOND,
+                redirect_stdout=False,
+                redirect_stderr=sys.stderr is not None and sys.stderr.isatty(),
+            )
+            with uninterrupted(DRAWING_SECONDS):
+                self.live.start(refresh=True)
 
     def close(self) -> None:
         if self.live is not None:
-            self.live.stop()
-            self.live = None
+            with uninterrupted(DRAWING_SECONDS):
+                self.live.stop()
+                self.live = None
 
-    def gauge(self, nearness: float) -> Text:
-        filled = round(min(nearness, 1) * GAUGE_WIDTH)
+    def gauge(self, nearness: float, width: int = GAUGE_WIDTH) -> Text:
+        filled = round(min(nearness, 1) * width)
         full, empty = "#." if self.plain else "█░"
-        bar = full * filled + empty * (GAUGE_WIDTH - filled)
+        bar = full * filled + empty * (width - filled)
         return Text(f"{bar} {min(nearness, 9.99):4.0%}", style=_colour(nearness))
 
 
@@ -101,7 +113,7 @@ class LiveSeries(_Screen):
         returns = " log-returns (%)" if monitor.transform.kind == "log-return" else ""
         horizon = f"horizon {monitor.horizon:,}" if monitor.horizon else "no horizon"
         self.title = printable(
-            f"{monitor.fit.model.label} on {monitor.fit.model.columns[0]}{returns}: "
+            f"{monitor.fit.model.label} on {monitor.fit.model.columns[0]:.40}{returns}: "
             f"history {monitor.n:,}, level {monitor.options.level:g}, {horizon}"
         )
         self.paths.clear()
@@ -133,24 +145,47 @@ class LiveSeries(_Screen):
     def picture(self) -> RenderableType:
         paths, title = list(self.paths.copy()), Text(self.title, style="bold")
         if not paths:
-            return Group(title, Text("waiting for rows", style="dim"))
-        recent = _table("k", "time", "value", "signal", "detector", "boundary")
-        rows = [(path, clock, row) for path, clock in paths for row in range(len(path))[-RECENT_ROWS:]]
-        for path, clock, row in rows[-RECENT_ROWS:]:
-            step, time = path.step(row), "-" if path.times is None or clock is None else clock.text(path.times[row])
-            cells = f"{step.k:,}", time, f"{path.values[row, 0]:.4g}", step.signal
-            recent.add_row(
-                *cells, f"{step.detector:.3f}", f"{step.boundary:.3f}", style="bold red" if step.alarm else ""
-            )
-        last, gauges = paths[-1][0], Table.grid(padding=(0, 2))
+            return Group(title, Text("no new rows so far", style="dim"))
+        return Group(title, Text(), self._recent(paths), Text(), *self._gauges(paths[-1][0]))
+
+    def _recent(self, paths: list[tuple[Path, Clock | None]]) -> Table:
+        """As many rows and columns as the terminal has room for; a number is never cut short."""
+        most = min(max(self.console.height - 8 - len(paths[-1][0].names), 1), RECENT_ROWS)
+        rows = [(path, clock, row) for path, clock in paths for row in range(len(path))[-most:]][-most:]
+        steps = [path.step(row) for path, _, row in rows]
+        columns = {
+            "k": [f"{step.k:,}" for step in steps],
+            "time": [
+                "" if path.times is None or not clock else clock.text(path.times[row]) for path, clock, row in rows
+            ],
+            "value": [f"{path.values[row, 0]:.4g}" for path, _, row in rows],
+            "signal": [step.signal for step in steps],
+            "detector": [f"{step.detector:.3f}" for step in steps],
+            "boundary": [f"{step.boundary:.3f}" for step in steps],
+        }
+        columns = {name: cells for name, cells in columns.items() if any(cells)}
+        for spare in ("signal", "value", "time", "boundary"):
+            if sum(max(map(len, [name, *cells])) + 3 for name, cells in columns.items()) - 3 > self.console.width:
+                columns.pop(spare, None)
+        table = _table(*columns)
+        for step, *cells in zip(steps, *columns.values(), strict=True):
+            table.add_row(*cells, style="bold red" if step.alarm else "")
+        return table
+
+    def _gauges(self, last: Path) -> list[Text]:
+        indent = max(map(len, [*last.names, "so far"])) + 2
+        # A full line would wrap when the terminal echoes ^C, and leave a stray line behind.
+        room, lines = max(self.console.width - indent - 3, 8), []
         for name, detector, critical in zip(last.names, last.detectors, last.critical, strict=True):
-            boundary = critical * (1.0 if last.shape is None else last.shape[-1])
-            gauges.add_row(name, self.gauge(detector[-1] / boundary) + Text(" of its boundary", style="none"))
-        marks, spark = "_.,-~=*#" if self.plain else "▁▂▃▄▅▆▇█", Text(no_wrap=True)
-        for peak in self.peaks:
-            spark.append(marks[min(int(peak * 7), 7)], style=_colour(peak))
-        gauges.add_row("so far", spark)
-        return Group(title, Text(), recent, Text(), gauges)
+            nearness = detector[-1] / (critical * (1.0 if last.shape is None else last.shape[-1]))
+            gauge = self.gauge(nearness, min(GAUGE_WIDTH, room - 5))
+            caption = " of its boundary"
+            lines.append(Text.assemble(name.ljust(indent), gauge, caption * (len(gauge) + len(caption) <= room)))
+        marks, peaks = "_.,-~=*#" if self.plain else "▁▂▃▄▅▆▇█", self.peaks
+        merged = -(-len(peaks) // room) or 1
+        peaks = [max(peaks[first : first + merged]) for first in range(0, len(peaks), merged)]
+        spark = [(marks[int(min(peak, 1) * 7)], _colour(peak)) for peak in peaks]
+        return [*lines, Text.assemble("so far".ljust(indent), *spark)]
 
     def event(self, event: dict[str, Any]) -> None:
         if event["event"] != "restart":
@@ -181,7 +216,7 @@ class LiveFleet(_Screen):
         for each in ranked[:most]:
             step = each.latest or Step(0, 0.0, 1.0, "", alarm=False)
             name = Text(shown(each.series), overflow="ellipsis")
-            name.truncate(24)
+            name.truncate(NAME_WIDTH)
             table.add_row(name, each.status, f"{step.k:,}", each.time or "-", self.gauge(each.nearness))
         return Group(table, Text(f"and {len(ranked) - most:,} more", style="dim")) if len(ranked) > most else table
 

@@ -7,11 +7,16 @@ import sys
 from typing import TextIO
 
 from seqmon.errors import Exit, FileError
+from seqmon.interrupts import Interrupted
 
 # Control characters could drive the terminal, and direction marks could reorder what it shows.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 _notes_shown = True
+
+
+class PipeClosed(SystemExit):
+    """Nobody reads stdout any more."""
 
 
 def printable(text: str) -> str:
@@ -32,8 +37,11 @@ def notes_shown() -> bool:
 def announce(line: str) -> None:
     """A line on stderr as it is. A closed stderr must not cost an alarm its exit code."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        sys.stderr.write(printable(line) + "\n")
-        sys.stderr.flush()
+        try:
+            sys.stderr.write(printable(line) + "\n")
+            sys.stderr.flush()
+        except OSError:
+            _discard(sys.stderr)
 
 
 def note(message: str) -> None:
@@ -55,7 +63,7 @@ def _discard(stream: TextIO) -> None:
 
 
 def emit(content: str | bytes | memoryview) -> None:
-    """Write results to stdout and flush. A closed pipe ends the run with SystemExit(141)."""
+    """Write results to stdout and flush. A closed pipe ends the run with exit code 141."""
     stream = sys.stdout
     if stream is None:
         return
@@ -64,9 +72,13 @@ def emit(content: str | bytes | memoryview) -> None:
             content = content.encode(stream.encoding or "utf-8", "backslashreplace")
         stream.buffer.write(content)
         stream.buffer.flush()
+    except Interrupted:
+        # Its reader has stopped reading, and the last flush would wait for it too.
+        _discard(stream)
+        raise
     except BrokenPipeError:
         _discard(stream)
-        raise SystemExit(Exit.PIPE_CLOSED) from None
+        raise PipeClosed(Exit.PIPE_CLOSED) from None
     except OSError as failure:
         _discard(stream)
         raise FileError(f"cannot write the output: {failure.strerror}; check where it is sent") from None

@@ -19,6 +19,8 @@ BULK_ROWS = 3_000
 def event_sentence(event: dict[str, Any]) -> str:
     if event["event"] == "alarm":
         return alarm_sentence(event)
+    if event.get("stale"):
+        return messages.printable(about(event.get("series"), f"stopped after {event['k']} observations"))
     text = {
         "restart": f"refitted to the {event.get('n')} observations since the change; monitoring again",
         "horizon": f"no change found up to the horizon of {event.get('k')} observations",
@@ -28,7 +30,12 @@ def event_sentence(event: dict[str, Any]) -> str:
 
 
 def _number(value: float) -> str:
-    return repr(value).removesuffix(".0")
+    """Spelled as pyarrow spells it, so that the output does not depend on how many rows came at once."""
+    if 1e-4 <= abs(value) < 1e10 or value == 0:
+        return repr(value).removesuffix(".0")
+    if 1e-6 <= abs(value) < 1e-4:
+        return np.format_float_positional(value)
+    return np.format_float_scientific(value, trim="-", exp_digits=1)
 
 
 def _lines(template: list[Any], path: Path, clock: Clock | None) -> str | memoryview:

@@ -1,5 +1,6 @@
 """The estimates on either side of a change, and a plain sentence about them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
 
 _PERIODS = {1: " a day", 7: " a week", 30: " a month", 31: " a month"}
+# A sentence leaves out a difference of fewer standard errors than this, unless there is no larger one.
+NOTABLE = 3.0
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,10 @@ def unit_of(transform: str, times: Ints | None) -> tuple[str, str]:
 
 def fit_if_possible(model: Model, data: Floats) -> Fit | None:
     try:
-        return fit_model(model, data)
+        fit = fit_model(model, data)
     except SeqmonError:
         return None
+    return fit if np.isfinite(fit.user_theta).all() else None
 
 
 def _amounts(old: float, new: float) -> tuple[str, str]:
@@ -44,6 +48,17 @@ def _amounts(old: float, new: float) -> tuple[str, str]:
             break
     first, second = (text if len(text) < 14 else f"{float(text):.{digits}g}" for text in texts)
     return first, second
+
+
+def _standard_errors(name: str, old: float, new: float, before: Floats, after: Floats) -> float:
+    """Roughly, the size of a difference; infinite where that is not known, so that it is always told."""
+    if name == "mean":
+        spread = max(before[:, 0].std(), after[:, 0].std())
+    elif name.startswith("standard deviation"):
+        spread = max(old, new) / math.sqrt(2)
+    else:
+        spread = 1.0 if name == "autocorrelation" else 0.0
+    return abs(new - old) / (spread * math.sqrt(1 / len(before) + 1 / len(after))) if spread else math.inf
 
 
 def describe(old: dict[str, float], new: dict[str, float], unit: tuple[str, str]) -> str:
@@ -65,8 +80,9 @@ def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) ->
         summaries = [model.summary((fit or known).user_theta, data) for fit, data in ((old, before), (new, after))]
     else:
         summaries = [Model.summary(model, known.user_theta, data) for data in (before, after)]
+    was, now = summaries
     if len(after) < 3:
-        summaries[0].pop("standard deviation", None)
-    return Comparison(
-        old.params if old else None, new.params if new else None, describe(summaries[0], summaries[1], unit)
-    )
+        was.pop("standard deviation", None)
+    sizes = {name: _standard_errors(name, was[name], now[name], before, after) for name in was}
+    notable = {name: was[name] for name, size in sizes.items() if size >= min(NOTABLE, max(sizes.values()))}
+    return Comparison(old.params if old else None, new.params if new else None, describe(notable, now, unit))

@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import subprocess
+import sys
 
 from seqmon.output.results import json_line
 from seqmon.watching.state import Event
@@ -15,10 +16,18 @@ def run_hook(command: str, event: Event, source: str, timeout: float) -> str | N
     plain = {key: value for key, value in event.items() if not isinstance(value, dict)} | {"file": source}
     variables = {f"SEQMON_{key.upper()}": "" if value is None else str(value) for key, value in plain.items()}
     variables = {name: value.replace("\0", "") for name, value in variables.items()} | {"SEQMON_JSON": line.strip()}
+    # Its output goes to stderr, since stdout is for results.
+    output = subprocess.DEVNULL if sys.__stderr__ is None else 2
     try:
-        # Its output goes to stderr, since stdout is for results; its own session lets a timeout stop all of it.
+        # Its own session lets a timeout stop all of it.
         process = subprocess.Popen(
-            command, shell=True, stdin=subprocess.PIPE, stdout=2, env=os.environ | variables, start_new_session=True
+            command,
+            shell=True,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=os.environ | variables,
+            start_new_session=True,
         )
     except (OSError, ValueError) as error:
         return f"could not be started ({error})"
@@ -31,4 +40,6 @@ def run_hook(command: str, event: Event, source: str, timeout: float) -> str | N
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+    if process.returncode < 0:
+        return f"was killed by signal {-process.returncode}"
     return None if process.returncode == 0 else f"failed with exit code {process.returncode}"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seqmon.arrays import Ints
 from seqmon.clock import DAY, Clock
 from seqmon.data import Rows
 from seqmon.errors import DataError, Warn
@@ -14,6 +15,8 @@ from seqmon.watching.revisions import differences
 # Rows of a file without times that are searched for the monitor's place.
 SEARCHED_ROWS = 200_000
 MOST_REPORTED = 1_000
+# Rows that have come closer together than this are ticks, which may share a time.
+TICK_GAP = DAY // 2
 
 
 class Resume:
@@ -23,18 +26,23 @@ class Resume:
         self.monitor, self.where, self.is_stream, self.has_state, self.warn = monitor, where, is_stream, has_state, warn
         self.caught_up = False
         self.old = Rows.empty()
-        self.held: list[Rows] = []
-        self.ties_seen = 0
+        self.held = Rows.empty()
+        self.ties_left = monitor.position.ties
         self.to_skip: int | None = None
 
     def new_rows(self, rows: Rows, at_end: bool = False) -> Rows:
         """`at_end` says that the input has ended. An empty block means that it has nothing more for now."""
         if self.caught_up:
             self.monitor.transform.anchor(rows.values[: rows.overlap])
+            self.monitor.position.rewrite(rows.values[: rows.overlap])
             return rows[rows.overlap :]
-        rows = rows[rows.overlap :]
+        waiting = not len(rows)
+        rows, self.held = Rows.concatenate([self.held, rows[rows.overlap :]]), Rows.empty()
         timed = self.monitor.position.last_time is not None and (rows if len(rows) else self.old).times is not None
-        rows, old_count = self._by_time(rows) if timed else self._by_values(rows, at_end)
+        old_count = self._by_time(rows, at_end) if timed else self._by_values(rows, at_end, waiting)
+        if old_count is None:
+            self.held = rows
+            return rows[:0]
         if old_count:
             kept = KEPT_HISTORY + KEPT_RECENT + 1
             self.old = Rows.concatenate([self.old, rows[:old_count][-kept:]])[-kept:]
@@ -42,28 +50,36 @@ class Resume:
             self._catch_up(rows[old_count:], timed)
         return rows[old_count:]
 
-    def _by_time(self, rows: Rows) -> tuple[Rows, int]:
+    def _by_time(self, rows: Rows, at_end: bool) -> int | None:
+        """How many of these rows the monitor has had; None if it is too early to say."""
         position = self.monitor.position
         if rows.times is None or position.last_time is None:
-            return rows, 0
+            return 0
         first, last = (int(rows.times.searchsorted(position.last_time, side)) for side in ("left", "right"))
-        tied = min(last - first, position.ties - self.ties_seen)
-        self.ties_seen += tied
-        return rows, first + tied
+        if first == 0 < last and not len(self.old) and self._has_ticks():
+            # The input starts at the very time of the last tick, so only the values can tell old from new.
+            repeated = recognition.repeated_ticks(rows.values[:last], position, at_end or last < len(rows))
+            self.ties_left = 0
+            return repeated
+        tied = min(last - first, self.ties_left)
+        self.ties_left -= tied
+        return first + tied
 
-    def _by_values(self, rows: Rows, at_end: bool) -> tuple[Rows, int]:
+    def _latest_times(self) -> Ints:
+        times = np.concatenate([self.monitor.history.times, self.monitor.recent.times])
+        return times[times != NO_TIME][-500:]
+
+    def _has_ticks(self) -> bool:
+        return bool((np.diff(self._latest_times()) < TICK_GAP).any())
+
+    def _by_values(self, rows: Rows, at_end: bool, waiting: bool) -> int | None:
+        if self.to_skip is None and len(rows):
+            self.to_skip = self._rows_known(rows, at_end, waiting)
         if self.to_skip is None:
-            waiting = not len(rows)
-            self.held += [] if waiting else [rows]
-            rows = Rows.concatenate(self.held)
-            self.held = [rows] if len(rows) else []
-            self.to_skip = self._rows_known(rows, at_end, waiting) if len(rows) else None
-            if self.to_skip is None:
-                return rows[:0], 0
-            self.held = []
+            return None
         skipped = min(self.to_skip, len(rows))
         self.to_skip -= skipped
-        return rows, skipped
+        return skipped
 
     def _rows_known(self, rows: Rows, at_end: bool, waiting: bool) -> int | None:
         """How many of the input's rows the monitor has had; None if it is too early to say."""
@@ -71,7 +87,10 @@ class Resume:
         rescalable = self.monitor.transform.kind == "log-return"
         if recognition.starts_like(values, position, rescalable):
             convincing = recognition.is_convincing(values, position, self.is_stream)
-            if not at_end and (len(values) < len(position.head) or (len(values) == 1 and not convincing)):
+            # Counts are often equal by chance, so a pipe that pauses after a few is answered.
+            by_chance = waiting and self.is_stream and not (values % 1).any()
+            undecided = len(values) < len(position.head) or (len(values) == 1 and not convincing)
+            if undecided and not (at_end or (by_chance and len(values) < recognition.CONVINCING_ROWS)):
                 return None
             if convincing:
                 return position.rows
@@ -98,15 +117,20 @@ class Resume:
             self.warn(f"{self.where} ends {self.to_skip} rows before the last one monitored; check what wrote it")
             return
         self._check_revisions(old, timed)
-        if len(new) or old.times is None or old.times[-1] == monitor.position.last_time:
+        last = monitor.position.last_time
+        if len(new) or old.times is None or last is None or old.times[-1] == last:
             monitor.transform.anchor(old.values)
+            monitor.position.rewrite(old.values)
+        elif not self.is_stream:
+            self.warn(
+                f"{self.where} ends at {monitor.time_text(old.times[-1])}, before the last row seen "
+                f"({monitor.time_text(last)}), so it has nothing new; check what wrote it"
+            )
 
     def _check_gap(self, first_new: int) -> None:
-        monitor = self.monitor
-        times = np.concatenate([monitor.history.times, monitor.recent.times])
-        times = times[times != NO_TIME]
+        monitor, times = self.monitor, self._latest_times()
         if monitor.clock == Clock("date") and len(times) > 1:
-            longest = max(np.diff(times[-500:]).max(), 4 * DAY)
+            longest = max(np.diff(times).max(), 4 * DAY)
             if first_new - times[-1] > 3 * longest:
                 self.warn(
                     f"{self.where} starts at {monitor.time_text(first_new)}, long after the last row seen "

@@ -1,25 +1,25 @@
 """One series being watched: rows in, steps and events out."""
 
-import os
-import time
 from dataclasses import asdict, dataclass
 
-from seqmon.clock import DAY, SECOND, Clock
 from seqmon.data import Layout, Rows
 from seqmon.data.reading import input_name
 from seqmon.errors import DataError, SeqmonError
 from seqmon.interrupts import uninterrupted
-from seqmon.monitoring.memory import NO_TIME
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.training import refit
 from seqmon.options import Settings, WatchOptions, build
 from seqmon.output.listener import Listener, Outcome
-from seqmon.transforms import PriceCheck
+from seqmon.transforms import PriceCheck, Transform
+from seqmon.watching.age import Freshness, newest_time
 from seqmon.watching.history import HistoryCollector, Loaded, naming_lines
 from seqmon.watching.resume import Resume
 from seqmon.watching.state import Event, State
 
 RESTART_ROWS = 500
+MOST_ALARMS = 100
+# How long a signal waits for rows that are in the state to be printed too.
+OUTPUT_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,22 +38,29 @@ class Session:
     """Without a state it collects a history; its driver then fits `history()` and calls `adopt`."""
 
     def __init__(self, name: str | None, settings: Settings, state: State | None, listener: Listener) -> None:
-        self.name, self.settings, self.state, self.listener = name, settings, state, listener
+        self.name, self.settings, self.listener = name, settings, listener
         self.options = build(WatchOptions, settings)
+        self.state: State | None = None
         self.collector = None if state else HistoryCollector(settings)
         self.origin = Origin("-", is_stream=True)
         self.layout: Layout | None = None
         self.failure: SeqmonError | None = None
         self.alarms: list[Event] = []
         self.stale: str | None = None
-        self.expired = bool(state and state.monitor.finished and not state.monitor.event)
+        self.expired = self._ended = False
         self._resume: Resume | None = None
-        self._prices: PriceCheck | None = None
-        self._arrival = time.time()
+        self._prices = PriceCheck(None)
+        self._freshness = Freshness(self.options.max_age)
         if state:
-            listener.begin(name, state.monitor)
-            if state.monitor.event and not self.options.restart:
-                self._announce(self._alarm_event(state.monitor) | {"latched": True})
+            self.start_from(state)
+
+    def start_from(self, state: State) -> None:
+        self.state, self.collector, monitor = state, None, state.monitor
+        self.expired = monitor.finished and not monitor.event
+        self.listener.begin(self.name, monitor)
+        if monitor.event and (state.unannounced or not self.options.restart):
+            self.alarms.append(self._alarm_event(monitor) | {"latched": True})
+            self._announce(state)
 
     @property
     def done(self) -> bool:
@@ -74,10 +81,9 @@ class Session:
     def adopt(self, monitor: Monitor) -> None:
         """Go on from the end of the history with the monitor fitted to it."""
         loaded = self.history()
-        self.state, self.collector = State.of(monitor), None
+        self.start_from(state := State.of(monitor))
         self._start(monitor).caught_up = True
-        self.listener.begin(self.name, monitor)
-        self._monitor(self.state, loaded.rows[monitor.position.rows :], loaded.layout)
+        self._monitor(state, loaded.rows[monitor.position.rows :], loaded.layout)
 
     def _start(self, monitor: Monitor) -> Resume:
         resumed = bool(self.state and self.state.resumed)
@@ -86,13 +92,15 @@ class Session:
 
     def take(self, rows: Rows, layout: Layout | None, at_end: bool = False) -> None:
         """An empty block says that the input has nothing more for now, or with `at_end` for good."""
+        self._ended = at_end
         if self.done:
             return
         if rows.provisional and self.options.state:
             self.listener.note(self.name, f"the last line of {self.origin.where} has no line end, so it waits for one")
             return
         if len(rows):
-            self.layout, self._arrival = layout, time.time()
+            self.layout = layout
+            self._freshness.rows_arrived()
         if self.layout is None:
             return
         if self.collector:
@@ -107,30 +115,32 @@ class Session:
             raise DataError(f"the monitor takes the columns {columns}; give as many with --column and --regressors")
         while len(rows) and not self.done:
             monitor = state.monitor
-            monitor.clock = layout.clock or monitor.clock
-            self._prices = self._prices or PriceCheck(monitor.clock)
-            with naming_lines(self.origin.where, rows, layout):
-                used = self._await_restart(state, rows) if monitor.event else self._score(state, rows, self._prices)
+            monitor.clock = self._prices.clock = layout.clock or monitor.clock
+            with naming_lines(self.origin.where, rows, layout), uninterrupted(OUTPUT_SECONDS):
+                used = self._collect(state, rows) if monitor.event else self._score(state, rows)
             rows = rows[used:]
             if monitor.event and self.options.restart:
                 self._restart_if_ready(state)
 
-    def _score(self, state: State, rows: Rows, prices: PriceCheck) -> int:
+    def _score(self, state: State, rows: Rows) -> int:
         monitor = state.monitor
-        transform, rows_before = monitor.transform.copy(), monitor.position.rows
+        transform = monitor.transform.copy()
         with uninterrupted():
             path = monitor.advance(rows.values, rows.times)
             state.changed = True
-            event = self._alarm_event(monitor) if monitor.event else None
-            state.undelivered = [*state.undelivered, event][-100:] if event else state.undelivered
-        used = rows[: path.consumed]
-        for message in prices.review(transform, used.values, used.times, rows_before):
-            self.warn(message)
+            if monitor.event:
+                self._record(state, self._alarm_event(monitor))
+            self._review(monitor, transform, rows[: path.consumed])
         if len(path):
             self.listener.steps(self.name, path, monitor.clock)
-        if event:
-            self._announce(event)
+        if monitor.event:
+            self._announce(state)
         return path.consumed
+
+    def _review(self, monitor: Monitor, transform: Transform, taken: Rows) -> None:
+        """`transform` is as it stood before these rows."""
+        for message in self._prices.review(transform, taken.values, taken.times, monitor.position.rows - len(taken)):
+            self.warn(message)
 
     def _event(self, kind: str, **details: object) -> Event:
         return {"event": kind, **({} if self.name is None else {"series": self.name}), **details}
@@ -138,9 +148,16 @@ class Session:
     def _alarm_event(self, monitor: Monitor) -> Event:
         return self._event("alarm", **asdict(monitor.event)) if monitor.event else {}
 
-    def _announce(self, alarm: Event) -> None:
-        self.alarms = [*self.alarms, alarm][-100:]
-        self.listener.event(alarm)
+    def _record(self, state: State, alarm: Event) -> None:
+        """Before any output, which may fail. A hook that is added later gets only the latest alarm."""
+        self.alarms = [*self.alarms, alarm][-MOST_ALARMS:]
+        owed = state.undelivered if self.options.on_alarm else []
+        state.undelivered, state.unannounced = [*owed, alarm][-MOST_ALARMS:], True
+
+    def _announce(self, state: State) -> None:
+        self.listener.event(self.alarms[-1])
+        if state.unannounced:
+            state.unannounced, state.changed = False, True
 
     def _restart_rows(self, monitor: Monitor) -> tuple[int, int]:
         """How many observations have followed the change, and how many a refit needs."""
@@ -149,13 +166,16 @@ class Session:
         wanted = self.options.restart_history or min(monitor.n, RESTART_ROWS)
         return min(monitor.last_row - change, len(monitor.recent)), max(wanted, monitor.fit.model.min_rows)
 
-    def _await_restart(self, state: State, rows: Rows) -> int:
-        have, need = self._restart_rows(state.monitor)
+    def _collect(self, state: State, rows: Rows) -> int:
+        monitor = state.monitor
+        transform, (have, need) = monitor.transform.copy(), self._restart_rows(monitor)
         if have >= need:
             return 0
         with uninterrupted():
+            used = monitor.collect(rows.values, rows.times, need - have)
             state.changed = True
-            return state.monitor.collect(rows.values, rows.times, need - have)
+        self._review(monitor, transform, rows[:used])
+        return used
 
     def _restart_if_ready(self, state: State) -> None:
         have, need = self._restart_rows(state.monitor)
@@ -173,23 +193,11 @@ class Session:
         for message in monitor.warnings:
             self.listener.note(self.name, f"after the restart: {message}")
 
-    def _age(self) -> tuple[float, str]:
-        """Seconds since the newest row, and what is known of it."""
-        monitor = self.state.monitor if self.state else None
-        if monitor and monitor.clock and (last := monitor.position.last_time) is not None:
-            # A date covers its whole day.
-            end = last + DAY * (monitor.clock == Clock("date"))
-            return (monitor.clock.now() - end) / SECOND, f"the newest row is from {monitor.clock.text(last)}"
-        if not self.origin.is_stream and os.path.exists(self.origin.path):
-            return time.time() - os.path.getmtime(self.origin.path), f"{self.origin.where} has not been written to"
-        return time.time() - self._arrival, "no row has arrived"
-
     def check_age(self) -> None:
         """Call when the input has been read as far as it goes."""
-        if self.options.max_age is not None and not self.done:
-            age, known = self._age()
-            if age > self.options.max_age:
-                self.stale = f"{known}, which is longer ago than --max-age allows; check what updates the data"
+        if not self.done:
+            file = None if self.origin.is_stream else self.origin.path
+            self.stale = self._freshness.problem(self.state.monitor if self.state else None, file, self._ended)
 
     def conclude(self) -> None:
         """Say how the run ended, unless an alarm was its last word."""
@@ -220,6 +228,5 @@ class Session:
             status = "refitting" if monitor.event else "horizon"
         if monitor is None:
             return Outcome(self.name, status, message, self.failure)
-        last = monitor.position.last_time
-        when = monitor.time_text(NO_TIME if last is None else last)
+        when = monitor.time_text(newest_time(monitor))
         return Outcome(self.name, status, message, self.failure, monitor.latest, when, monitor.options.level)

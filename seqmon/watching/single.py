@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from seqmon.errors import Exit, SeqmonError
 from seqmon.monitoring.monitor import Monitor
@@ -10,7 +10,7 @@ from seqmon.monitoring.saved import load_monitor
 from seqmon.options import PlotOptions, Settings, WatchOptions, build
 from seqmon.output import messages
 from seqmon.output.choice import listener_for
-from seqmon.output.listener import Listener, Outcome
+from seqmon.output.listener import Outcome
 from seqmon.output.progress import progress_bar
 from seqmon.watching.extras import Extras
 from seqmon.watching.history import Loaded
@@ -23,47 +23,56 @@ def fit_aloud(history: Loaded) -> Monitor:
     """Fit, with notes, a progress bar and the fit's warnings on stderr."""
     with progress_bar("simulating the boundary") as progress:
         monitor = history.fit(messages.note, progress)
-    for warning in monitor.warnings if messages.notes_shown() else ():
+    # --quiet hides doubts about the model, but not those about the data.
+    for warning in monitor.warnings if messages.notes_shown() else history.price_warnings(monitor):
         messages.warning(warning)
     return monitor
 
 
-def _run(path: str, settings: Settings, listener: Listener, publish: Callable[[Outcome], None]) -> Session:
-    options = build(WatchOptions, settings)
+@contextlib.contextmanager
+def _failing(session: Session) -> Iterator[None]:
+    """An error becomes the session's failure, so that an alarm still gets its hook and its exit code."""
+    try:
+        yield
+    except SeqmonError as error:
+        session.failure = session.failure or error
+
+
+def _run(session: Session, path: str, fit: Callable[[Loaded], Monitor], publish: Callable[[Outcome], None]) -> None:
+    options = session.options
     store = StateFile(options.state) if options.state else None
-    monitor = load_monitor(options.monitor) if options.monitor else None
-    session = Session(None, settings, starting_state(settings, store.read("") if store else None, monitor), listener)
-    session.origin = Origin(path, is_stream=path == "-")
-    keeper = Keeper(store, listener)
+    keeper = Keeper(store, session.listener)
 
     def tick() -> None:
         keeper.deliver(session)
         if keeper.checkpoint([session]):
             publish(session.outcome())
-            if keeper.failure and options.follow:
+            if keeper.failure and (options.follow or session.origin.is_stream):
                 session.warn(str(keeper.failure))
 
     try:
-        read_into(session, path, fit_aloud, tick)
-    except SeqmonError as error:
-        session.failure = error
+        with _failing(session):
+            monitor = load_monitor(options.monitor) if options.monitor else None
+            if state := starting_state(session.settings, store.read("") if store else None, monitor):
+                session.start_from(state)
+            read_into(session, path, fit, tick)
+    except messages.PipeClosed:
+        keeper.deliver(session)
+        raise
     finally:
         keeper.save([session])
     keeper.deliver(session)
     session.conclude()
     session.failure = session.failure or keeper.failure
-    return session
 
 
-def watch_one(path: str, settings: Settings) -> Exit:
+def watch_one(path: str, settings: Settings, fit: Callable[[Loaded], Monitor] = fit_aloud) -> Exit:
     options, plot = build(WatchOptions, settings), build(PlotOptions, settings).plot
     extras, name = Extras(options.metrics), os.path.basename(path)
-    with locked(options.state, messages.note), contextlib.closing(listener_for(settings, many=False)) as listener:
-        try:
-            session = _run(path, settings, listener, lambda outcome: extras.publish([outcome], name))
-        except SeqmonError as error:
-            extras.publish([Outcome(None, "failed", failure=error)], name)
-            raise
+    session = Session(None, settings, None, listener_for(settings, many=False))
+    session.origin = Origin(path, is_stream=path == "-")
+    with _failing(session), locked(options.state, messages.note), contextlib.closing(session.listener):
+        _run(session, path, fit, lambda outcome: extras.publish([outcome], name))
     outcome = session.outcome()
     extras.publish([outcome], name)
     if plot and session.state:

@@ -2,21 +2,24 @@
 
 import hashlib
 import json
+import re
 import zlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from seqmon.data import Layout
-from seqmon.errors import FileError, SeqmonError, UsageError
+from seqmon.errors import FileError, UsageError
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.saved import fitted_document, monitor_from, progress_document
 from seqmon.options import HistoryOptions, ModelOptions, MonitorOptions, Settings, build
 from seqmon.options.declare import flag_name
-from seqmon.storage import decode_document, decoding, encode_document
+from seqmon.storage import decode_document, decoding, encode_document, typed
 
 FORMAT = 1
 REMEDY = "restore it from a backup, or remove it to monitor again from the end of the history"
 MOST_TOLD = 100
+# In a rolling file a dated row has another line number every day.
+_LINE_BEFORE_DATE = re.compile(r"(?:line|row) [\d,]+, (?=\d{4}-)")
 
 Event = dict[str, Any]
 
@@ -36,6 +39,8 @@ class State:
     """Alarms for which no --on-alarm command has succeeded yet."""
     told: list[int] = field(default_factory=list)
     """Checksums of the warnings given, so that a flaw in old rows is not reported on every run."""
+    unannounced: bool = False
+    """The run ended before it could print the monitor's alarm."""
     resumed: bool = False
     changed: bool = True
 
@@ -46,16 +51,17 @@ class State:
     @property
     def layout(self) -> Layout | None:
         saved = self.monitor.source.get("layout")
-        return saved and Layout.from_dict(saved)
+        with decoding("the saved monitor", "monitor", "fit it again"):
+            return None if saved is None else Layout.from_dict(saved)
 
     def is_news(self, warning: str) -> bool:
-        mark = zlib.crc32(warning.encode(errors="replace"))
+        mark = zlib.crc32(_LINE_BEFORE_DATE.sub("", warning).encode(errors="replace"))
         if mark in self.told:
             return False
         self.told, self.changed = [*self.told, mark][-MOST_TOLD:], True
         return True
 
-    def encode(self) -> bytes:
+    def encode(self, compact: bool = False) -> bytes:
         return encode_document(
             {
                 "kind": "state",
@@ -63,9 +69,11 @@ class State:
                 "origin": self.origin,
                 "undelivered": self.undelivered,
                 "told": self.told,
+                "unannounced": self.unannounced,
                 "progress": progress_document(self.monitor),
                 "fitted": fitted_document(self.monitor),
-            }
+            },
+            compact,
         )
 
     @classmethod
@@ -73,7 +81,9 @@ class State:
         document = decode_document(content, where, "state", FORMAT, REMEDY)
         with decoding(where, "state", REMEDY):
             monitor = monitor_from(document["fitted"], document["progress"])
-            return cls(monitor, document["origin"], document["undelivered"], document["told"], True, False)
+            owed = [typed(each, dict) for each in typed(document["undelivered"], list)]
+            origin, told = typed(document["origin"], str), typed(document["told"], list)
+            return cls(monitor, origin, owed, told, bool(document["unannounced"]), resumed=True, changed=False)
 
     def check_origin(self, expected: str, where: str) -> None:
         if expected != self.origin:
@@ -97,7 +107,6 @@ def check_settings(monitor: Monitor, settings: Settings, where: str, has_state: 
     for name, value in given.items():
         if value != stored[name]:
             problem = f"{where} was fitted with another {flag_name(name)}"
-            error: SeqmonError = UsageError(f"{problem}; drop the option, or fit again with it")
             if has_state:
-                error = FileError(f"{problem}, so belongs to another monitor; drop the option or use another --state")
-            raise error
+                raise FileError(f"{problem}, so belongs to another monitor; drop the option or use another --state")
+            raise UsageError(f"{problem}; drop the option, or fit again with it")

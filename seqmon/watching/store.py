@@ -2,20 +2,20 @@
 
 import contextlib
 import fcntl
-import glob
 import os
 import time
 from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 from seqmon.errors import FileError, Warn
-from seqmon.storage import read_content, write_atomically
+from seqmon.storage import read_content, remove_leftovers, write_atomically
 
 LOCK_SECONDS = 60.0
 
 
 class Store(Protocol):
     path: str
+    compact: bool
 
     def read(self, name: str) -> bytes | None: ...
 
@@ -25,6 +25,8 @@ class Store(Protocol):
 
 class StateFile:
     """The store of a single series."""
+
+    compact = False
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -46,6 +48,8 @@ def locked(path: str | None, note: Warn) -> Iterator[None]:
     folder, name = os.path.split(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise FileError(f"cannot keep a state in {path}: the folder {folder} does not exist; create it")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise FileError(f"cannot keep a state in {path}, which is not a regular file; give --state a file name")
     try:
         descriptor = os.open(os.path.join(folder, name + ".lock"), os.O_RDONLY | os.O_CREAT, 0o666)
     except OSError:
@@ -54,9 +58,7 @@ def locked(path: str | None, note: Warn) -> Iterator[None]:
         return
     try:
         _acquire(descriptor, path, note)
-        for leftover in glob.glob(os.path.join(glob.escape(folder), f".{glob.escape(name)}.{'[0-9a-f]' * 8}.tmp")):
-            with contextlib.suppress(OSError):
-                os.unlink(leftover)
+        remove_leftovers(path)
         yield
     finally:
         os.close(descriptor)

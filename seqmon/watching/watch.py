@@ -79,7 +79,8 @@ class Keeper:
         self.store, self.listener = store, listener
         self.failure: SeqmonError | None = None
         self._due = time.monotonic() + CHECKPOINT_SECONDS
-        self._tried: set[tuple[str | None, int | None, int]] = set()
+        self._tried: set[tuple[str | None, str]] = set()
+        self._unsaved: set[str] = set()
 
     def write(self, contents: dict[str, bytes]) -> bool:
         """A failure is kept for the end of the run, since an alarm must still get out."""
@@ -89,14 +90,17 @@ class Keeper:
                     self.store.write(contents)
         except FileError as error:
             self.failure = error
+            self._unsaved |= contents.keys()
             return False
+        self._unsaved -= contents.keys()
+        self.failure = self.failure if self._unsaved else None
         return True
 
     def save(self, sessions: Iterable[Session]) -> None:
         began = time.monotonic()
-        if self.store:
+        with uninterrupted():
             changed = {each.name or "": each.state for each in sessions if each.state and each.state.changed}
-            if self.write({name: state.encode() for name, state in changed.items()}):
+            if self.store and self.write({name: state.encode(self.store.compact) for name, state in changed.items()}):
                 for state in changed.values():
                     state.changed = False
         # Saving many states takes a while, and must stay a small share of the time.
@@ -105,9 +109,10 @@ class Keeper:
     def deliver(self, session: Session) -> None:
         """Run the hook for each alarm that it has not had, once a run."""
         state, command = session.state, session.options.on_alarm
-        for event in list(state.undelivered) if state and command else ():
-            assert state and command
-            if (key := (session.name, event["change_row"], event["k"])) in self._tried:
+        if not (state and command):
+            return
+        for event in list(state.undelivered):
+            if (key := (session.name, repr(event))) in self._tried:
                 continue
             self._tried.add(key)
             self.save([session])
@@ -115,9 +120,10 @@ class Keeper:
                 again = "; the next run tries again" if self.store else ""
                 self.listener.warn(session.name, f"the --on-alarm command {problem}{again}")
             else:
-                state.undelivered.remove(event)
-                state.changed = True
-                self.save([session])
+                with uninterrupted():
+                    state.undelivered.remove(event)
+                    state.changed = True
+                    self.save([session])
 
     def checkpoint(self, sessions: Iterable[Session]) -> bool:
         """Save, if it is time to. Returns whether it was."""

@@ -1,0 +1,132 @@
+"""Monitor, state and config files: those of format 1 stay usable, and damaged ones are refused.
+
+The files in tests/fixtures stand for users' files, so a later format adds its own and leaves these. Made there by:
+
+    seqmon simulate --rows 300 --change-at 180 --change omega=4 --prices --start 2020-01-01 --seed 1 > prices.csv
+    seqmon fit prices.csv --config config-1.toml -o monitor-1.json
+    seqmon watch prices.csv -m monitor-1.json --state state-1.json --end 2020-06-15 --quiet
+    seqmon watch prices.csv -m monitor-1.json --format csv > path-1.csv
+"""
+
+import base64
+import copy
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from support import ROOT
+
+import seqmon
+from seqmon.storage import encode_document
+
+REUSING_FIXTURES = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+JUNK = [None, True, -1, 0, 3, 10**30, 1e300, -0.5, "", "x", [], [[]], [1.0], {}, {"a": 1}]
+JUNK += [base64.b64encode(np.full(rows, value).tobytes()).decode() for rows, value in [(1, 1.0), (4, np.nan)]]
+
+
+@pytest.fixture(autouse=True)
+def fixture_files(scratch_folder):
+    shutil.copytree(ROOT / "tests" / "fixtures", ".", dirs_exist_ok=True)
+
+
+def test_files_of_format_1_open_and_resume(run):
+    with open("path-1.csv") as file:
+        recorded = [(int(row["k"]), float(row["detector"])) for row in csv.DictReader(file)]
+    watch = "watch", "prices.csv", "--format", "jsonl"
+    assert run(*watch, "-m", "monitor-1.json").path == recorded
+    resumed = run(*watch, "-m", "monitor-1.json", "--state", "state-1.json")
+    assert (resumed.code, resumed.err, resumed.path) == (3, "", recorded[16:])
+    fitted = run(*watch, "--config", "config-1.toml")
+    assert (fitted.code, fitted.events("step")[0]["time"]) == (3, "2020-05-31")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "gjr",
+        "garch --arma 1,1 --order 2,1",
+        "normal",
+        "exponential",
+        "poisson",
+        "ar --order 2",
+        "moments",
+        "regression --column y --regressors x",
+        "galton-watson --column a,b",
+        "sv",
+        "latent-poisson",
+        "latent-bernoulli",
+    ],
+)
+def test_every_model_resumes_from_its_state(run, model):
+    model = "--model", *model.split()
+    lines = run("simulate", *model, "--rows", 330, "--start", "2020-01-01").out.splitlines(keepends=True)
+    flags = "watch", "-", *model, "--history", 300, "--calibration", "asymptotic", "--level", 0.001, "--format", "jsonl"
+    parts = [run(*flags, "--state", "s.json", stdin="".join(lines[:stop])) for stop in (311, 312, None)]
+    whole = run(*flags, stdin="".join(lines))
+    assert [step for each in parts for step in each.path] == whole.path and len(whole.path) == 30
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda text: "", "damaged"),
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: text.replace('"n": 150', '"n": 151'), "checksum"),
+        (lambda text: text.replace('"n": 150', '"n": NaN'), "NaN"),
+        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade"),
+        (lambda text: "[" * 100_000, "damaged"),
+    ],
+)
+@pytest.mark.parametrize(("flag", "name"), [("-m", "monitor-1.json"), ("--state", "state-1.json")])
+def test_a_damaged_file_is_refused_and_left_alone(run, damage, cause, flag, name):
+    Path(name).write_text(damaged := damage(Path(name).read_text()))
+    done = run("watch", "prices.csv", flag, name)
+    assert done.code == 1 and name in done.err and cause in done.err and Path(name).read_text() == damaged
+
+
+def test_a_state_is_not_taken_for_a_monitor():
+    with pytest.raises(seqmon.FileError, match="it is a state file"):
+        seqmon.load("state-1.json")
+
+
+def places(node, path=()):
+    children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
+    for key, child in children:
+        yield (*path, key)
+        yield from places(child, (*path, key))
+
+
+def forged(document, place, value):
+    """With one entry replaced, and a checksum to match."""
+    document = node = copy.deepcopy(document)
+    for key in place[:-1]:
+        node = node[key]
+    node[place[-1]] = value
+    document.pop("checksum", None)
+    return encode_document(document)
+
+
+@settings(REUSING_FIXTURES, max_examples=100)
+@given(st.data())
+@pytest.mark.parametrize(("flag", "name"), [("-m", "monitor-1.json"), ("--state", "state-1.json")])
+def test_damage_under_a_valid_checksum_gives_only_our_errors(run, flag, name, data):
+    document = json.loads(Path(name).read_text())
+    place, value = data.draw(st.sampled_from(list(places(document)))), data.draw(st.sampled_from(JUNK))
+    Path("forged.json").write_bytes(forged(document, place, value))
+    done = run("watch", "prices.csv", flag, "forged.json", "--end", "2020-06-20", "--format", "jsonl")
+    assert done.code in (0, 1, 2, 3, 4)
+    assert all(np.isfinite([each["detector"], each["boundary"]]).all() for each in done.events("step"))
+
+
+@REUSING_FIXTURES
+@given(st.integers(0, 60), st.integers(0, 8), st.binary(max_size=4) | st.sampled_from([b"[", b"nan", b"{}", b"1e999"]))
+def test_a_damaged_config_gives_only_our_errors(run, at, length, inserted):
+    content = Path("config-1.toml").read_bytes()
+    Path("damaged.toml").write_bytes(content[:at] + inserted + content[at + length :])
+    done = run("watch", "prices.csv", "-m", "monitor-1.json", "--config", "damaged.toml", "-q")
+    assert done.code == 3 or (done.code in (1, 2) and done.err.startswith("error: "))
