@@ -200,6 +200,9 @@ class TestOptions:
         None, choice("iid", "hac"), "hac allows for serial correlation; the estimates test has it by default."
     )
     segment: bool = option(False, SWITCH, "Find several changes by binary segmentation.")
+    segment_level: str = option(
+        "shared", choice("shared", "each"), "Segments share --level by their length, or each is tested at it."
+    )
     min_length: int | None = option(None, whole(2), "Shortest segment (default: 100 for a volatility model, else 20).")
     smallest_k: int | None = option(None, whole(1), "Fewest rows from which the estimates test fits.")
     select_alpha: bool = option(False, SWITCH, "Rank the alphas by one-step forecast error on a hold-out period.")

@@ -20,6 +20,7 @@ PRESETS: dict[str, Settings] = {
         "presample": "first",
         "shocks": "full",
         "locate": "bridge",
+        "segment_level": "each",
     }
 }
 PRESET = choice(*PRESETS)

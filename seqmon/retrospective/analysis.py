@@ -1,6 +1,8 @@
 """The steps of a retrospective analysis at one alpha: the test, segmentation and forecast error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from seqmon.retrospective.cusum import Cusum, estimates_cusum, residual_cusum, s
 
 VOLATILITY_SEGMENT_ROWS = 100
 SEGMENT_ROWS = 20
+SETTLING_PASSES = 5
 
 
 @dataclass(frozen=True)
@@ -41,28 +44,51 @@ def shortest_segment(model: Model, options: TestOptions) -> int:
     return options.min_length or (VOLATILITY_SEGMENT_ROWS if model.is_volatility else SEGMENT_ROWS)
 
 
+def _settled(rows: list[int], length: int, change_in: Callable[[int, int], Change | None]) -> list[Change]:
+    """Date each change again between its neighbours, and drop it if it is no longer significant there.
+
+    Where several changes pull on one statistic, a split misses its change by some rows, and the leftover
+    rows would pass for further changes.
+    """
+    changes: list[Change] = []
+    for _ in range(SETTLING_PASSES):
+        changes = []
+        for stop in [*rows[1:], length][: len(rows)]:
+            if change := change_in(changes[-1].row if changes else 0, stop):
+                changes.append(change)
+        if rows == (rows := [each.row for each in changes]):
+            break
+    return changes
+
+
 def segment(model: Model, data: Floats, whole: Cusum, options: TestOptions) -> tuple[list[Change], list[str]]:
     """Binary segmentation (Song and Kang, Remark 5): split at a significant change, and test each part."""
-    least = shortest_segment(model, options)
-    changes, warnings = [], []
-    parts: list[tuple[int, int]] = [(0, len(data))]
-    while parts:
-        first, stop = parts.pop()
+    least, warnings = shortest_segment(model, options), []
+    if len(data) < 2 * least:
+        raise DataError(f"{len(data)} observations cannot be cut into segments of {least}; lower --min-length")
+
+    @cache
+    def change_in(first: int, stop: int) -> Change | None:
         if stop - first < max(2 * least, model.min_rows):
-            continue
+            return None
         try:
             cusum = whole if stop - first == len(data) else run_cusum(model, data[first:stop], options)[1]
         except (DataError, FitError) as error:
             warnings.append(f"observations {first + 1} to {stop} could not be tested for further changes: {error}")
-            continue
+            return None
         allowed = cusum.path.copy()
         allowed[: least - 1] = allowed[len(allowed) - least :] = 0.0
         cusum = replace(cusum, path=allowed)
-        if cusum.pvalue < options.level:
-            row = first + cusum.change_row
-            changes.append(Change(row, cusum.statistic, cusum.pvalue))
-            parts += [(first, row), (row, stop)]
-    return sorted(changes, key=lambda change: change.row), warnings
+        level = options.level * ((stop - first) / len(data) if options.segment_level == "shared" else 1)
+        return Change(first + cusum.change_row, cusum.statistic, cusum.pvalue) if cusum.pvalue < level else None
+
+    rows, parts = [], [(0, len(data))]
+    while parts:
+        first, stop = parts.pop()
+        if change := change_in(first, stop):
+            rows.append(change.row)
+            parts += [(first, change.row), (change.row, stop)]
+    return _settled(sorted(rows), len(data), change_in), warnings
 
 
 def forecast_error(model: Model, data: Floats, since: int, holdout: int) -> float:

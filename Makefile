@@ -1,0 +1,56 @@
+# Each target sets up what it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint wheel-check bench studies clean
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
+
+.PRECIOUS: $(VENV)/.installed-%
+
+build/sp500.csv: | $(VENV)/.installed-demo
+	mkdir -p build
+	$(BIN)/python -c "from arch.data import sp500; sp500.load().to_csv('$@')"
+
+# Succeeds only if the watch ends in its alarm, which is exit code 3.
+demo: $(VENV)/.installed-demo build/sp500.csv
+	$(BIN)/seqmon fit build/sp500.csv --start 2003-01-01 --history-end 2006-12-31 --horizon 2000 -o build/monitor.json
+	@echo
+	$(BIN)/seqmon watch build/sp500.csv -m build/monitor.json --format table --plot build/sp500.png; test $$? -eq 3
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python scripts/warm_kernels.py
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --quiet
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: $(VENV)/.installed-dev build/sp500.csv
+	scripts/check_wheel.sh $(BIN)/python build/sp500.csv
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/run.py
+
+# About two hours of one core. The results are in build/studies.
+studies: $(VENV)/.installed-demo
+	mkdir -p build/studies
+	set -e; for name in song song-kang lee-na leung-ng-yau false-alarms-garch false-alarms-garch-more \
+		false-alarms-other delays-garch; do \
+		$(BIN)/seqmon study configs/studies/$$name.toml > build/studies/$$name.txt; cat build/studies/$$name.txt; \
+	done
+	set -e; for name in false-alarms-garch false-alarms-garch-more false-alarms-other delays-garch; do \
+		$(BIN)/seqmon study configs/studies/$$name.toml --preset published > build/studies/$$name-published.txt; \
+		cat build/studies/$$name-published.txt; \
+	done
+
+clean:
+	rm -rf build dist $(VENV)
