@@ -19,12 +19,11 @@ BULK_ROWS = 3_000
 def event_sentence(event: dict[str, Any]) -> str:
     if event["event"] == "alarm":
         return alarm_sentence(event)
-    if event.get("stale"):
-        return messages.printable(about(event.get("series"), f"stopped after {event['k']} observations"))
+    count = f"{event.get('k')} observation{'s' * (event.get('k') != 1)}"
     text = {
         "restart": f"refitted to the {event.get('n')} observations since the change; monitoring again",
-        "horizon": f"no change found up to the horizon of {event.get('k')} observations",
-        "end": f"no change found in {event.get('k')} observations",
+        "horizon": f"no change found up to the horizon of {count}",
+        "end": f"stopped after {count}" if event.get("stale") else f"no change found in {count}",
     }
     return messages.printable(about(event.get("series"), text[event["event"]]))
 
