@@ -8,7 +8,7 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.monitoring.results import Alarm
 from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of
-from seqmon.retrospective.cusum import bridge, score_cusum
+from seqmon.retrospective.cusum import bridge, evened, score_cusum
 
 if TYPE_CHECKING:
     from seqmon.monitoring.monitor import Monitor
@@ -32,9 +32,7 @@ def _last_old_row(monitor: "Monitor", alarm: Alarm, data: Floats) -> int:
     if monitor.options.locate == "bridge" and (whole := fit_if_possible(fit.model, data)):
         return first + int(score_cusum(whole, data).path[first - 1 : -1].argmax())
     squares, _ = bridge(*_dating_psi(monitor, alarm, data), 1)
-    share = np.arange(1, len(squares)) / len(squares)
-    # Dividing by the bridge's variance makes this the least-squares break, which does not lean to the middle.
-    return first + int((squares[:-1] / (share * (1 - share)))[first - 1 - fit.model.warmup :].argmax())
+    return first + int(evened(squares)[first - 1 - fit.model.warmup :].argmax())
 
 
 def explain(monitor: "Monitor", alarm: Alarm) -> Alarm:

@@ -11,7 +11,7 @@ from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
 from seqmon.options import TestOptions
-from seqmon.retrospective.cusum import Cusum, estimates_cusum, residual_cusum, score_cusum
+from seqmon.retrospective.cusum import Cusum, estimates_cusum, evened, residual_cusum, score_cusum
 
 VOLATILITY_SEGMENT_ROWS = 100
 SEGMENT_ROWS = 20
@@ -44,7 +44,7 @@ def shortest_segment(model: Model, options: TestOptions) -> int:
     return options.min_length or (VOLATILITY_SEGMENT_ROWS if model.is_volatility else SEGMENT_ROWS)
 
 
-def _settled(rows: list[int], length: int, change_in: Callable[[int, int], Change | None]) -> list[Change]:
+def _settled(rows: list[int], length: int, tested: Callable[[int, int], Cusum | None]) -> list[Change]:
     """Date each change again between its neighbours, and drop it if it is no longer significant there.
 
     Where several changes pull on one statistic, a split misses its change by some rows, and the leftover
@@ -54,8 +54,9 @@ def _settled(rows: list[int], length: int, change_in: Callable[[int, int], Chang
     for _ in range(SETTLING_PASSES):
         changes = []
         for stop in [*rows[1:], length][: len(rows)]:
-            if change := change_in(changes[-1].row if changes else 0, stop):
-                changes.append(change)
+            first = changes[-1].row if changes else 0
+            if cusum := tested(first, stop):
+                changes.append(Change(first + int(evened(cusum.path).argmax()) + 1, cusum.statistic, cusum.pvalue))
         if rows == (rows := [each.row for each in changes]):
             break
     return changes
@@ -68,7 +69,8 @@ def segment(model: Model, data: Floats, whole: Cusum, options: TestOptions) -> t
         raise DataError(f"{len(data)} observations cannot be cut into segments of {least}; lower --min-length")
 
     @cache
-    def change_in(first: int, stop: int) -> Change | None:
+    def tested(first: int, stop: int) -> Cusum | None:
+        """The part's test, with the changes that the minimum length allows; None if none is significant."""
         if stop - first < max(2 * least, model.min_rows):
             return None
         try:
@@ -80,15 +82,17 @@ def segment(model: Model, data: Floats, whole: Cusum, options: TestOptions) -> t
         allowed[: least - 1] = allowed[len(allowed) - least :] = 0.0
         cusum = replace(cusum, path=allowed)
         level = options.level * ((stop - first) / len(data) if options.segment_level == "shared" else 1)
-        return Change(first + cusum.change_row, cusum.statistic, cusum.pvalue) if cusum.pvalue < level else None
+        return cusum if cusum.pvalue < level else None
 
-    rows, parts = [], [(0, len(data))]
+    changes, parts = [], [(0, len(data))]
     while parts:
         first, stop = parts.pop()
-        if change := change_in(first, stop):
-            rows.append(change.row)
-            parts += [(first, change.row), (change.row, stop)]
-    return _settled(sorted(rows), len(data), change_in), warnings
+        if cusum := tested(first, stop):
+            row = first + cusum.change_row
+            changes.append(Change(row, cusum.statistic, cusum.pvalue))
+            parts += [(first, row), (row, stop)]
+    rows = sorted(each.row for each in changes)
+    return _settled(rows, len(data), tested) if len(rows) > 1 else changes, warnings
 
 
 def forecast_error(model: Model, data: Floats, since: int, holdout: int) -> float:

@@ -51,6 +51,12 @@ def bridge(psi: Floats, components: Sequence[int], bandwidth: int) -> tuple[Floa
     return np.einsum("it,it->t", sums, sums) / psi.shape[1], len(kept)
 
 
+def evened(squares: Floats) -> Floats:
+    """A bridge over its own variance, without the last row. Its peak does not lean to the middle."""
+    share = np.arange(1, len(squares)) / len(squares)
+    return squares[:-1] / (share * (1 - share))
+
+
 def _bandwidth(model: Model, rows: int, long_run: bool | None) -> int:
     return bartlett_bandwidth(rows) if (model.has_correlated_psi if long_run is None else long_run) else 1
 

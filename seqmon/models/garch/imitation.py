@@ -95,13 +95,17 @@ def sampler_theta(model: "Garch", theta: Floats, history: Floats) -> Floats:
 
 
 def plausible_theta(model: "Garch", theta: Floats, refitted: Floats, rows: int) -> Floats:
-    """Reflects the logarithm of 1 - persistence, through the betas alone."""
+    """Reflects the logarithm of 1 - persistence."""
     if model.unidentified(theta) or not model.shape[5]:
         return theta
     reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
     # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
     floor = min(max(2 * reaction**2, GAP_FLOORS[0]), GAP_FLOORS[1], 1 / (RESOLVED_MEMORY * rows))
     drawn = gap * (gap / (1 - model.persistence(refitted))) ** REFLECTION
+    # A calm history also hides the reaction to shocks, so that is reflected too, but only upwards.
+    factor = min(max(2 - (model.reaction(refitted) / reaction) ** 0.5, 1.0) ** 2, 0.98 / reaction)
+    reaction *= factor
+    result[model.alphas] *= factor
     decay = max(1 - reaction - max(drawn, floor, 1 - MAX_PERSISTENCE), 0.0)
     betas = theta[model.betas] + 1e-9
     result[model.betas] = betas * (decay / betas.sum())
