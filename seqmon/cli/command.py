@@ -3,10 +3,12 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field, dataclass, fields
+from importlib import import_module
 from typing import Any
 
 import typer
 
+from seqmon.cli.inputs import refuse_overwriting
 from seqmon.errors import Exit
 from seqmon.options import FleetOptions, layered, option
 from seqmon.options.config import configured
@@ -39,6 +41,10 @@ class Command:
             if FleetOptions in self.groups and not path and len(arguments) == 1 and arguments[0].endswith(".toml"):
                 path = arguments.pop()
             settings = configured(path, flags, config_groups) if path else layered(flags)
+            listed = [each["file"] for each in settings.get("monitors", {}).values()]
+            for name in ("output", "state", "metrics", "plot"):
+                if isinstance(settings.get(name), str):
+                    refuse_overwriting([path, *listed], {flag_name(name): settings[name]})
             raise typer.Exit(self.run(arguments, settings))
 
         declared = {each.name: each for group in (*self.groups, SourceOptions) for each in fields(group)}
@@ -55,6 +61,17 @@ def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
+def _completer(declared: Field[Any]) -> Callable[[str], list[str]] | None:
+    """None leaves the shell to complete file names."""
+
+    def complete(incomplete: str) -> list[str]:
+        choices = declared.metadata["parser"].choices or import_module("seqmon.models.registry").MODELS
+        listed, comma, _ = incomplete.rpartition(",")
+        return [listed + comma + each for each in choices]
+
+    return complete if declared.metadata["parser"].choices or declared.name == "model" else None
+
+
 def _parameter(declared: Field[Any]) -> inspect.Parameter:
     """Every flag defaults to None, which tells a flag left out from one set to its default."""
     parser, help_text = declared.metadata["parser"], declared.metadata["help"]
@@ -65,6 +82,6 @@ def _parameter(declared: Field[Any]) -> inspect.Parameter:
         parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
         shown = ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
         help_text += f"  [default: {declared.metadata['shown'] or shown}]"
-    complete = (lambda: list(parser.choices)) if parser.choices else None
+    complete = _completer(declared)
     default = typer.Option(None, *names, help=help_text, metavar=parser.metavar, autocompletion=complete)
     return _keyword(declared.name, str | None, default)

@@ -52,13 +52,14 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
 
         return fit_fleet(arguments, settings)
 
+    from seqmon.fleet.lone import on_workers
     from seqmon.output.fit_report import CSV_HEADER, fit_document, fit_rows, fit_text
     from seqmon.output.progress import progress_bar
     from seqmon.watching.history import read_history
 
     history = read_history(one_input(arguments), settings, messages.warning, messages.note)
     with progress_bar("simulating the boundary") as progress:
-        monitor = history.fit(messages.note, progress)
+        monitor = on_workers(history).fit(messages.note, progress)
     for warning in monitor.warnings:
         messages.warning(warning)
     if output:

@@ -21,9 +21,8 @@ def is_fleet(arguments: Sequence[str], settings: Settings) -> bool:
     if len(arguments) > 1 or fleet.by is not None or fleet.each_column or "monitors" in settings:
         return True
     # A list of files may shrink to one, and its store must go on working.
-    return any(
-        str(settings.get(name)).endswith(".db") or is_database(settings.get(name)) for name in ("monitor", "state")
-    ) or str(settings.get("output")).endswith(".db")
+    paths = [str(settings[name]) for name in ("monitor", "state", "output") if name in settings]
+    return any(path.endswith(".db") or is_database(path) for path in paths)
 
 
 def one_input(arguments: Sequence[str]) -> str:

@@ -51,12 +51,13 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
 
         return analyse_fleet(arguments, settings)
 
+    from seqmon.fleet.lone import on_workers
     from seqmon.output.test_report import csv_rows, report_text
     from seqmon.watching.extras import Extras
     from seqmon.watching.history import read_whole
 
     series = read_whole(one_input(arguments), settings, messages.warning, messages.note)
-    result, observed = series.analyse(messages.note)
+    result, observed = on_workers(series).analyse(messages.note)
     for warning in result.warnings:
         messages.warning(warning)
     document, text = result.to_dict(), report_text(result, series.layout.columns[0])

@@ -18,6 +18,7 @@ from seqmon.options import (
     WorkerOptions,
     build,
 )
+from seqmon.output import messages
 from seqmon.output.plotting import check_plot
 
 GROUPS = (
@@ -52,14 +53,17 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
         [*arguments, options.monitor], {"--state": options.state, "--metrics": options.metrics, "--plot": plot}
     )
     check_plot(plot)
+    if options.monitor and build(WorkerOptions, settings).scheduler:
+        messages.note("--scheduler is not used: with -m there is nothing to fit, and rows are monitored here")
     if is_fleet(arguments, settings):
         from seqmon.fleet.watching import watch_fleet
 
         return watch_fleet(arguments, settings)
 
-    from seqmon.watching.single import watch_one
+    from seqmon.fleet.lone import on_workers
+    from seqmon.watching.single import fit_aloud, watch_one
 
-    return watch_one(one_input(arguments), settings)
+    return watch_one(one_input(arguments), settings, lambda history: fit_aloud(on_workers(history)))
 
 
 COMMAND = Command("watch", run, GROUPS, "[FILE|-]...")

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from seqmon.errors import SeqmonError
 from seqmon.fleet.workers import Function, Pool
 from seqmon.monitoring.bootstrap import limit_threads
 
-CONNECT_SECONDS = 4
+CONNECT_SECONDS = 3
 # How long a cluster may be without workers, as while one is being replaced.
 WORKERLESS_SECONDS = 30
 
@@ -27,8 +27,6 @@ def _on_worker(version: str, call: Callable[[], Any]) -> Any:
 
 
 class Cluster(Pool):
-    is_remote = True
-
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -36,11 +34,15 @@ class Cluster(Pool):
             raise SeqmonError(
                 '--scheduler needs Dask; in seqmon\'s checkout run: pip install ".[cluster]" (seqmon[cluster])'
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # They log with tracebacks what is reported here in a sentence.
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self.address = address
         try:
+            # A client that is given a malformed address hangs as it closes.
+            distributed.comm.get_address_host_port(address)
             self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError, TypeError):
+        except (OSError, ValueError, RuntimeError, TypeError, ImportError):
             raise SeqmonError(
                 f"cannot reach a Dask scheduler at {address}; check the address (tcp://host:port) and that it runs"
             ) from None
@@ -58,18 +60,22 @@ class Cluster(Pool):
     def result(self, future: Any) -> Any:
         staffed = time.monotonic()
         while time.monotonic() - staffed < WORKERLESS_SECONDS:
-            try:
-                with contextlib.suppress(TimeoutError):
-                    return future.result(timeout=2)
-                staffed = time.monotonic() if self._threads() else staffed
-            except SeqmonError:
-                raise
-            except Exception as error:  # A lost scheduler, a task that kills its workers, a worker without seqmon.
-                raise SeqmonError(
-                    f"the cluster at {self.address} failed ({type(error).__name__}: {error!s:.200}); "
-                    "check that it runs and that its workers have seqmon installed"
-                ) from None
+            with contextlib.suppress(TimeoutError):
+                return future.result(timeout=2)
+            staffed = time.monotonic() if self._threads() else staffed
         raise SeqmonError(f"the scheduler at {self.address} has no workers; start some with `dask worker`")
+
+    def map(self, function: Function, tasks: Iterable[Any]) -> Iterator[Any]:
+        try:
+            yield from super().map(function, tasks)
+        except SeqmonError:
+            raise
+        except Exception as error:  # A lost scheduler, a task that kills its workers, a worker without seqmon.
+            cause = getattr(error, "reason", None) or f"{type(error).__name__}: {error!s:.200}"
+            raise SeqmonError(
+                f"the cluster at {self.address} failed ({cause}); "
+                "check that it runs and that its workers have seqmon installed"
+            ) from None
 
     def close(self) -> None:
         with contextlib.suppress(Exception):

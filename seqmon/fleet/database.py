@@ -1,15 +1,16 @@
-"""The store of many series: one SQLite file with each series' JSON document. Names are keys, never file names."""
+"""The store of many series: one SQLite file with each series' document. Names are keys, never file names."""
 
 import contextlib
 import os
 import sqlite3
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from seqmon.errors import FileError
 
 FORMAT = 1
 APPLICATION_IDS = {"monitor": 0x53514D4D, "state": 0x53514D53}
+_COLUMNS = "(name BLOB PRIMARY KEY, identity BLOB, document BLOB)"
 
 
 def _key(name: str) -> bytes:
@@ -17,6 +18,10 @@ def _key(name: str) -> bytes:
 
 
 class Database:
+    """Every write is one transaction, so a crash leaves the store as it was before or after."""
+
+    compact = True
+
     def __init__(self, path: str, kind: str, create: bool) -> None:
         self.path, self.kind = path, kind
         if not create and not os.path.exists(path):
@@ -25,9 +30,11 @@ class Database:
             self.connection = sqlite3.connect(
                 Path(path).absolute().as_uri(), timeout=60, uri=True, isolation_level=None
             )
-            self.empty = self._pragma("page_count") == 0 or self._pragma("schema_version") == 0
-            if not (self.empty and create) and self._pragma("application_id") != APPLICATION_IDS[kind]:
-                raise sqlite3.DatabaseError("file is not a database")
+            self.empty = self._pragma("schema_version") == 0
+            if self.empty and not create:
+                raise FileError(f"{path} has no monitors; make them with `seqmon fit ... -o`")
+            if not self.empty and self._pragma("application_id") != APPLICATION_IDS[kind]:
+                raise sqlite3.DatabaseError
             if self._pragma("user_version") > FORMAT:
                 raise FileError(f"{path} was written by a newer seqmon; upgrade")
 
@@ -47,53 +54,51 @@ class Database:
                 f"{self.path} is damaged, or is no {self.kind} store for many series; check the path or use a new one"
             ) from None
 
-    def _select(self, query: str, *values: bytes) -> list[tuple[bytes, ...]]:
+    def _select(self, query: str, *values: bytes) -> list[bytes]:
         with self._reporting():
-            return [] if self.empty else self.connection.execute(query, values).fetchall()
+            return [] if self.empty else [each for (each,) in self.connection.execute(query, values)]
 
     def names(self) -> list[str]:
-        return [key.decode(errors="surrogatepass") for (key,) in self._select("SELECT name FROM series")]
+        return [key.decode(errors="surrogatepass") for key in self._select("SELECT name FROM series ORDER BY name")]
 
     def read(self, name: str) -> bytes | None:
-        return next(
-            (content for (content,) in self._select("SELECT document FROM series WHERE name = ?", _key(name))), None
-        )
+        return next(iter(self._select("SELECT document FROM series WHERE name = ?", _key(name))), None)
 
     def identity(self, name: str) -> str | None:
         """Of a monitor, without the cost of opening it."""
-        return next(
-            (each.decode() for (each,) in self._select("SELECT identity FROM series WHERE name = ?", _key(name))), None
-        )
+        return next(map(bytes.decode, self._select("SELECT identity FROM series WHERE name = ?", _key(name))), None)
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[None]:
         with self._reporting(), self.connection:
             if self.empty:
                 # Documents are tens of kilobytes each.
-                self.connection.execute("PRAGMA page_size = 16384")
+                self.connection.execute("PRAGMA main.page_size = 16384")
             self.connection.execute("BEGIN IMMEDIATE")
             if self.empty:
                 self.connection.execute(f"PRAGMA application_id = {APPLICATION_IDS[self.kind]}")
                 self.connection.execute(f"PRAGMA user_version = {FORMAT}")
-                self.connection.execute(
-                    "CREATE TABLE IF NOT EXISTS series (name BLOB PRIMARY KEY, identity BLOB, document BLOB)"
-                )
+                self.connection.execute(f"CREATE TABLE IF NOT EXISTS series {_COLUMNS}")
             yield
         self.empty = False
 
-    def write(self, contents: Mapping[str, bytes], identities: Mapping[str, str] | None = None) -> None:
-        rows = ((_key(name), (identities or {}).get(name, "").encode(), content) for name, content in contents.items())
+    def write(self, contents: Mapping[str, bytes]) -> None:
         with self._transaction():
             self.connection.executemany(
-                "INSERT INTO series VALUES (?, ?, ?) "
-                "ON CONFLICT (name) DO UPDATE SET identity = excluded.identity, document = excluded.document",
-                rows,
+                "INSERT INTO series VALUES (?, x'', ?) ON CONFLICT (name) DO UPDATE SET document = excluded.document",
+                ((_key(name), content) for name, content in contents.items()),
             )
 
-    def keep_only(self, names: Collection[str]) -> None:
-        others = [(_key(name),) for name in self.names() if name not in names]
+    def stage(self, name: str, identity: str, content: bytes) -> None:
+        """Set a document aside in a temporary file, so that a long fit neither locks nor half-changes the store."""
+        with self._reporting():
+            self.connection.execute(f"CREATE TEMP TABLE IF NOT EXISTS staged {_COLUMNS}")
+            self.connection.execute("INSERT INTO staged VALUES (?, ?, ?)", (_key(name), identity.encode(), content))
+
+    def replace_with_staged(self) -> None:
         with self._transaction():
-            self.connection.executemany("DELETE FROM series WHERE name = ?", others)
+            self.connection.execute("DELETE FROM series")
+            self.connection.execute("INSERT INTO series SELECT * FROM staged")
 
     def close(self) -> None:
         self.connection.close()

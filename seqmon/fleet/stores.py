@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
-from seqmon.errors import FileError
+from seqmon.errors import FileError, UsageError
 from seqmon.fleet.database import Database
+from seqmon.fleet.members import shares_level
 from seqmon.monitoring.saved import decode_monitor
 from seqmon.options import Settings
-from seqmon.watching.state import State
+from seqmon.watching.state import State, check_settings
 from seqmon.watching.watch import starting_state
+
+
+def has_shared_level(state: State) -> bool:
+    return "family_level" in state.monitor.source
 
 
 @dataclass(frozen=True)
@@ -19,12 +24,19 @@ class Saved:
     identity: str | None = None
 
     def starting_state(self, settings: Settings) -> State | None:
+        """None if a history must be fitted first."""
         where = settings.get("monitor")
         if where and self.identity is None:
-            raise FileError(f"{where} has no monitor for this series; fit again with it included")
-        state = starting_state(settings, self.state, decode_monitor(self.monitor, str(where)) if self.monitor else None)
-        if state and self.state and self.identity:
-            state.check_origin(self.identity, settings["state"])
+            raise FileError(f"{where} has no monitor for this series; fit again with it included, or leave it out")
+        if self.state and self.identity:
+            state: State | None = (stored := State.decode(self.state, settings["state"]))
+            stored.check_origin(self.identity, settings["state"])
+            check_settings(stored.monitor, settings, str(where), has_state=False)
+        else:
+            monitor = decode_monitor(self.monitor, str(where)) if self.monitor else None
+            state = starting_state(settings, self.state, monitor)
+        if state and "family" in settings and shares_level(settings) != has_shared_level(state):
+            raise UsageError("the monitor was fitted with another --family; drop the option, or fit again with it")
         return state
 
 

@@ -1,65 +1,68 @@
 """`test` for many series."""
 
+import heapq
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from seqmon.errors import Exit, SeqmonError
-from seqmon.fleet.members import false_alarm_sentence, load_series
+from seqmon.fleet.isolation import attempt, failure_code
+from seqmon.fleet.loading import Named, load_series
+from seqmon.fleet.members import shares_level
 from seqmon.fleet.workers import open_workers
-from seqmon.options import OutputOptions, PlotOptions, Settings, WorkerOptions, build
-from seqmon.output import messages
-from seqmon.output.fleet_report import emit_fleet, test_table
-from seqmon.output.listener import about
+from seqmon.options import OutputOptions, PlotOptions, Settings, TestOptions, WorkerOptions, build
+from seqmon.output.fleet_report import Remarks, emit_tests
 from seqmon.output.plotting import MOST_SERIES
 from seqmon.output.progress import progress_bar
-from seqmon.output.test_report import CSV_HEADER, csv_rows
 from seqmon.retrospective.report import TestResult
 from seqmon.transforms import Observed
 from seqmon.watching.extras import Extras
 from seqmon.watching.history import Loaded
 
+# Series that repay starting one more process.
 TESTS_A_PROCESS = 100
 
-Drawable = tuple[TestResult, Observed]
+
+@dataclass(frozen=True)
+class Analysed:
+    result: TestResult
+    observed: Observed
+    notes: list[str]
 
 
-def analyse_task(task: tuple[str, Loaded | SeqmonError]) -> tuple[dict[str, Any], Drawable | None]:
-    name, series = task
-    try:
-        if isinstance(series, SeqmonError):
-            raise series
-        result, observed = series.analyse(note=lambda _: None)
-        return {"series": name, **result.to_dict()}, (result, observed) if series.settings.get("plot") else None
-    except SeqmonError as error:
-        return {"series": name, "error": str(error)}, None
+def analyse_series(series: Loaded) -> Analysed:
+    notes: list[str] = []
+    return Analysed(*series.analyse(notes.append), notes)
+
+
+def analyse_task(task: Named) -> tuple[str, Analysed | SeqmonError]:
+    return task[0], attempt(analyse_series, task[1])
 
 
 def analyse_fleet(arguments: Sequence[str], settings: Settings) -> Exit:
     count, loaded = load_series(arguments, settings, whole=True)
-    documents, drawn = [], dict[str, Drawable]()
+    documents, failures, remarks, clearest = [], [], Remarks(), list[tuple[str, Analysed]]()
     with (
         open_workers(build(WorkerOptions, settings), count // TESTS_A_PROCESS) as workers,
         progress_bar("series tested") as progress,
     ):
-        for document, drawable in workers.map(analyse_task, loaded):
-            documents.append(document)
+        for name, analysed in workers.map(analyse_task, loaded):
+            if isinstance(analysed, SeqmonError):
+                failures.append(analysed)
+                documents.append({"series": name, "error": str(analysed)})
+            else:
+                documents.append({"series": name, **analysed.result.to_dict()})
+                remarks.add(name, analysed.notes, analysed.result.warnings)
+                clearest = heapq.nsmallest(MOST_SERIES, [*clearest, (name, analysed)], lambda it: it[1].result.pvalue)
             progress(len(documents), count)
-            for warning in document.get("warnings", ()):
-                messages.warning(about(document["series"], warning))
-            if drawable:
-                drawn[document["series"]] = drawable
-                drawn = dict(sorted(drawn.items(), key=lambda each: each[1][0].pvalue)[:MOST_SERIES])
-    tests = [each for each in documents if "error" not in each]
-    rows = [["series", *CSV_HEADER], *([each["series"], *row] for each in tests for row in csv_rows(each, False)[1:])]
-    levels = [each["level"] for each in tests]
-    format, sentence = build(OutputOptions, settings).format, false_alarm_sentence(levels, settings, "false findings")
-    emit_fleet(format, documents, sum(levels), rows, test_table(documents), sentence)
+    remarks.say()
+    segmented = build(TestOptions, settings).segment
+    emit_tests(build(OutputOptions, settings).format, documents, shares_level(settings), segmented)
     extras = Extras(None)
-    if drawn and (plot := build(PlotOptions, settings).plot):
+    if clearest and (plot := build(PlotOptions, settings).plot):
         from seqmon.output.plotting.test import draw_test
 
         with extras.drawing(plot):
-            draw_test(plot, drawn)
-    if any(each["found"] for each in tests):
+            draw_test(plot, {name: (each.result, each.observed) for name, each in clearest}, count)
+    if any(each.get("found") for each in documents):
         return Exit.ALARM
-    return extras.exit_code([]) if len(tests) == count else Exit.FAILED
+    return failure_code(failures, count) if failures else extras.exit_code([])

@@ -20,8 +20,6 @@ Function = Callable[[Any], Any]
 class Workers:
     """This process alone."""
 
-    is_remote = False
-
     def map(self, function: Function, tasks: Iterable[Any]) -> Iterator[Any]:
         return map(function, tasks)
 

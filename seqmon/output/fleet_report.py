@@ -1,61 +1,112 @@
 """The summaries of many series."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from seqmon.output import messages
+from seqmon.output.fit_report import CSV_HEADER, fit_rows
 from seqmon.output.listener import Outcome, about
-from seqmon.output.results import emit_result, table_lines
+from seqmon.output.results import emit_result, json_line, stdout_is_terminal, table_lines
+from seqmon.output.test_report import csv_rows, pvalue_text, where
 
 Document = dict[str, Any]
 Rows = list[list[Any]]
 
+ABSENT = "absent"
+"""The status of a series that the store has and the input lacks."""
+MOST_NAMED = 8
+NAME_WIDTH = 40
 
-def emit_fleet(
-    format: str,
-    documents: Sequence[Document],
-    expected: float,
-    csv: Sequence[Sequence[Any]],
-    table: Rows,
-    sentence: str,
-) -> None:
+
+def _short(name: str) -> str:
+    return name if len(name) <= NAME_WIDTH else f"{name[: NAME_WIDTH // 2 - 3]}...{name[-NAME_WIDTH // 2 :]}"
+
+
+class Remarks:
+    """Says each sentence once, with the series that it is about: a thousand may share it."""
+
+    def __init__(self) -> None:
+        self._names: dict[tuple[int, str], list[str]] = {}
+
+    def add(
+        self, series: str, notes: Iterable[str] = (), warnings: Iterable[str] = (), errors: Iterable[str] = ()
+    ) -> None:
+        for gravity, sentences in enumerate((notes, warnings, errors)):
+            for sentence in sentences:
+                # In a wide table the column's name is the series' own.
+                general = sentence.replace(f"{series} looks like", "the column looks like", 1)
+                self._names.setdefault((gravity, general), []).append(series)
+
+    def say(self) -> None:
+        for (gravity, sentence), names in sorted(self._names.items(), key=lambda each: each[0][0]):
+            more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+            say = (messages.note, messages.warning, messages.error)[gravity]
+            say(about(", ".join(map(_short, names[:MOST_NAMED])) + more, sentence))
+
+
+def false_alarm_sentence(levels: Sequence[float], shared: bool, what: str = "false alarm") -> str:
+    """`shared` says that the levels are shares of one for the whole set."""
+    expected = sum(levels)
+    if not levels:
+        return ""
+    if shared or len(levels) == 1:
+        return f"If no series changes, the chance of any {what} is at most about {100 * expected:.2g}%."
+    count = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+    return (
+        f"If no series changes, expect about {count} {what}{'s' * (count != '1')} among the {len(levels):,}; "
+        "--family bonferroni holds the level over the whole set."
+    )
+
+
+def _emit(format: str, documents: Sequence[Document], csv: Sequence[Any], table: Rows, shared: bool, what: str) -> None:
+    remarks, levels = Remarks(), [each["level"] for each in documents if "error" not in each]
+    for each in documents:
+        remarks.add(each["series"], errors=[each["error"]] if "error" in each else [])
+    remarks.say()
+    sentence = false_alarm_sentence(levels, shared, what)
+    if format == "jsonl":
+        messages.emit("".join(map(json_line, documents)))
+    else:
+        whole = {"series": documents, "expected_false_alarms": sum(levels)}
+        emit_result(format, whole, csv, table_lines(table) + (sentence and f"\n{sentence}\n"))
+    if sentence and format in ("csv", "jsonl"):
+        messages.note(sentence)
+
+
+def emit_fits(format: str, documents: Sequence[Document], shared: bool) -> None:
+    table: Rows = [["series", "n", "history", "estimates"]]
+    csv: Rows = [["series", *CSV_HEADER]]
     for each in documents:
         if "error" in each:
-            messages.error(about(each["series"], each["error"]))
-    for answer in documents if format == "jsonl" else [{"series": documents, "expected_false_alarms": expected}]:
-        emit_result(format, answer, csv, "" if format == "jsonl" else f"{table_lines(table)}\n{sentence}\n")
-
-
-def fit_table(documents: Sequence[Document]) -> Rows:
-    rows: Rows = [["series", "n", "history", "estimates"]]
-    for each in documents:
-        if "error" in each:
-            rows.append([each["series"], None, "failed", ""])
+            table.append([_short(each["series"]), None, "failed", ""])
         else:
             estimates = ", ".join(f"{name} {value:.3g}" for name, value in each["params"].items())
-            rows.append(
-                [each["series"], each["n"], "stable" if each["history_test"]["stable"] else "unstable", estimates]
-            )
-    return rows
+            stability = "stable" if each["history_test"]["stable"] else "unstable"
+            table.append([_short(each["series"]), each["n"], stability, estimates])
+            csv += ([each["series"], *row] for row in fit_rows(each))
+    _emit(format, documents, csv, table, shared, "false alarm")
 
 
-def test_table(documents: Sequence[Document]) -> Rows:
-    from seqmon.output.test_report import pvalue_text, where
-
-    rows: Rows = [["series", "n", "statistic", "p-value", "change after"]]
+def emit_tests(format: str, documents: Sequence[Document], shared: bool, segmented: bool) -> None:
+    table: Rows = [["series", "n", "statistic", "p-value", "change after"]]
+    records: list[Document] = []
     for each in documents:
+        name = each["series"]
         if "error" in each:
-            rows.append([each["series"], None, None, None, "failed"])
+            table.append([_short(name), None, None, None, "failed"])
         else:
             changes = ", ".join(where(change["change_row"], change["change_time"]) for change in each["changes"])
-            rows.append(
-                [each["series"], each["n"], round(each["statistic"], 3), pvalue_text(each["pvalue"]), changes or "none"]
-            )
-    return rows
+            figures = round(each["statistic"], 3), pvalue_text(each["pvalue"])
+            table.append([_short(name), each["n"], *figures, changes or "none"])
+            header, *rows = csv_rows(each, segmented)
+            records += ({"series": name, **dict(zip(header, row, strict=True))} for row in rows)
+    # Segments of different models have different parameters.
+    keys = list(dict.fromkeys(["series", *(key for each in records for key in each)]))
+    _emit(format, documents, [keys, *(list(map(each.get, keys)) for each in records)], table, shared, "false finding")
 
 
-def outcome_document(outcome: Outcome) -> Document:
+def _outcome_document(outcome: Outcome) -> Document:
     step = vars(outcome.latest) if outcome.latest else {}
     return {
         "series": outcome.series,
@@ -68,12 +119,36 @@ def outcome_document(outcome: Outcome) -> Document:
     }
 
 
-def watch_summary(outcomes: Sequence[Outcome], sentence: str) -> str:
+def _watch_summary(outcomes: Sequence[Outcome], sentence: str) -> str:
     """Every series, those that need attention first, and the rest by nearness to their boundary."""
-    urgency = {"alarm": 0, "failed": 1, "stale": 2, "expired": 2}
+    urgency = {"alarm": 0, "failed": 1, "stale": 2, "expired": 2, ABSENT: 3}
     rows: Rows = [["series", "status", "k", "time", "% of boundary", "what changed"]]
-    for each in sorted(outcomes, key=lambda each: (urgency.get(each.status, 3), -each.nearness)):
-        numbers = (each.latest.k, each.time, round(100 * each.nearness)) if each.latest else (None, each.time, None)
-        rows.append([each.series, each.status, *numbers, each.message if each.status == "alarm" else ""])
-    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(row[1] for row in rows[1:]).items())
-    return f"{table_lines(rows)}\n{len(outcomes):,} series: {counts}. {sentence}\n"
+    for each in sorted(outcomes, key=lambda each: (urgency.get(each.status, 4), -each.nearness)):
+        numbers = (each.latest.k, each.time, int(100 * each.nearness)) if each.latest else (None, each.time, None)
+        rows.append([_short(str(each.series)), each.status, *numbers, each.message if each.status == "alarm" else ""])
+    counts = Counter(row[1] for row in rows[1:])
+    table = table_lines(rows if counts["alarm"] else [row[:-1] for row in rows])
+    totals = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    return f"{table}\n{len(outcomes):,} series: {totals}.\n{sentence}".rstrip() + "\n"
+
+
+def emit_outcomes(format: str, outcomes: Sequence[Outcome], shared: bool, events: Sequence[Document]) -> None:
+    """Where stdout has a row for each observation, the summary goes to stderr."""
+    remarks, levels = Remarks(), [each.level for each in outcomes if each.level]
+    for each in outcomes:
+        if each.failure or each.status in ("stale", "expired"):
+            remarks.add(str(each.series), errors=[str(each.failure or each.message)])
+        elif each.status == ABSENT:
+            remarks.add(str(each.series), warnings=["not in the input, so not monitored; check what updates the data"])
+    remarks.say()
+    if not messages.notes_shown():
+        return
+    text = _watch_summary(outcomes, false_alarm_sentence(levels, shared))
+    if format == "json":
+        series = list(map(_outcome_document, outcomes))
+        messages.emit(json_line({"series": series, "expected_false_alarms": sum(levels), "events": events}))
+    elif format == "table" or (format == "auto" and stdout_is_terminal()):
+        messages.emit("\n" + text)
+    else:
+        for line in text.splitlines():
+            messages.announce(line)

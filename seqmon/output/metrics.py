@@ -2,7 +2,7 @@
 
 import datetime as dt
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from seqmon.output.listener import Outcome
 from seqmon.output.messages import printable
@@ -10,7 +10,11 @@ from seqmon.storage import write_atomically
 
 
 def _newest(outcome: Outcome) -> float | None:
-    return dt.datetime.fromisoformat(outcome.time).timestamp() if outcome.time else None
+    """A time without a zone is this machine's, as for --max-age."""
+    try:
+        return dt.datetime.fromisoformat(outcome.time).timestamp() if outcome.time else None
+    except (ValueError, OverflowError, OSError):
+        return None
 
 
 GAUGES: dict[str, tuple[str, Callable[[Outcome], float | None]]] = {
@@ -18,30 +22,30 @@ GAUGES: dict[str, tuple[str, Callable[[Outcome], float | None]]] = {
     "failed": ("1 if the run failed for the series.", lambda each: each.failure is not None),
     "stale": ("1 if its data are too old or its horizon is over.", lambda each: each.status in ("stale", "expired")),
     "observations": ("Observations monitored so far.", lambda each: each.latest.k if each.latest else 0),
-    "detector": (
-        "The detector that is nearest its boundary.",
-        lambda each: each.latest.detector if each.latest else None,
-    ),
+    "detector": ("The detector nearest its boundary.", lambda each: each.latest.detector if each.latest else None),
     "boundary": ("The boundary of that detector.", lambda each: each.latest.boundary if each.latest else None),
     "last_row_timestamp_seconds": ("Time of the newest row.", _newest),
     "last_run_timestamp_seconds": ("When these figures were written.", lambda _: time.time()),
 }
 
 
+def _labels(names: Iterable[str]) -> list[str]:
+    """All different, since one repeated label makes the collector refuse the file."""
+    labels: dict[str, None] = {}
+    for name in names:
+        label = "\\n".join(printable(line).replace("\\", "\\\\").replace('"', '\\"') for line in name.split("\n"))
+        while label in labels:
+            label += "'"
+        labels[label] = None
+    return list(labels)
+
+
 def write_metrics(path: str, outcomes: Sequence[Outcome], lone_name: str) -> None:
-    """`lone_name` labels a series that is watched alone."""
-    lines = []
+    """`lone_name` labels an outcome that has no series name."""
+    lines, labels = [], _labels(lone_name if each.series is None else each.series for each in outcomes)
     for name, (meaning, measure) in GAUGES.items():
-        lines += [f"# HELP seqmon_{name} {meaning}", f"# TYPE seqmon_{name} gauge"]
-        for each in outcomes:
-            label = lone_name if each.series is None else each.series
-            escaped = label.replace("\\", "\\\\").replace('"', '\\"').split("\n")
-            label = "\\n".join("".join(_spelled(character) for character in part) for part in escaped)
-            if (value := measure(each)) is not None:
-                lines.append(f'seqmon_{name}{{series="{label}"}} {float(value)!r}')
-    write_atomically(path, "".join(line + "\n" for line in lines).encode())
-
-
-def _spelled(character: str) -> str:
-    text = printable(character)
-    return character if text == character else "\\" + text
+        lines += [f"# HELP seqmon_{name} {meaning}\n", f"# TYPE seqmon_{name} gauge\n"]
+        for label, value in zip(labels, map(measure, outcomes), strict=True):
+            if value is not None:
+                lines.append(f'seqmon_{name}{{series="{label}"}} {float(value)!r}\n')
+    write_atomically(path, "".join(lines).encode())

@@ -4,6 +4,7 @@ import contextlib
 import io
 import logging
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +20,8 @@ from seqmon.storage import write_atomically
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 SERIES, CHANGE, ALARM, OUTLIER = "#0072B2", "#009E73", "#D55E00", "#E69F00"
-LINES = (SERIES, "#CC79A7", CHANGE, OUTLIER, "#56B4E9", ALARM, "#555555")
+LINES = (SERIES, "#CC79A7", OUTLIER, "#56B4E9", "#555555", ALARM, CHANGE)
+SHADE = "0.92"
 # An observation that the robust fit gives less than this weight is marked.
 LOW_WEIGHT = 0.25
 
@@ -28,6 +30,9 @@ STYLE = {
     "text.parse_math": False,
     "text.usetex": False,
     "svg.fonttype": "none",
+    # One line of millions of points is too much for the renderer.
+    "agg.path.chunksize": 20_000,
+    "axes.xmargin": 0.015,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -39,7 +44,7 @@ STYLE = {
 
 
 @contextlib.contextmanager
-def canvas(path: str, panels: int, height: float) -> Iterator[list[Any]]:
+def canvas(path: str, panels: int, height: float, footer: str = "") -> Iterator[list[Any]]:
     """Yields a subfigure for each panel, two to a row, and saves them on leaving."""
     # It warns of a home folder that it cannot write to, and of characters that its font lacks.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
@@ -51,6 +56,8 @@ def canvas(path: str, panels: int, height: float) -> Iterator[list[Any]]:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
         figure = Figure(figsize=(9.5 * columns, height * rows), layout="constrained")
         yield list(figure.subfigures(rows, columns, squeeze=False).flat)[:panels]
+        if footer:
+            figure.supxlabel(footer)
         content = io.BytesIO()
         figure.savefig(content, format=path.rpartition(".")[2].lower(), dpi=110)
     write_atomically(path, content.getvalue())
@@ -61,26 +68,33 @@ def label(text: str, most: int = 60) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
+def entitle(figure: Any, text: str) -> None:
+    figure.suptitle(textwrap.fill(label(text, 300), 100), x=0.01, horizontalalignment="left", fontweight="bold")
+
+
 def horizontal(times: Ints | None, rows: Ints) -> np.ndarray:
     """Times where every observation has one, else their numbers."""
     return rows if times is None or (times == NO_TIME).any() else times.view("datetime64[us]")
 
 
 def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform: str) -> None:
-    model = fit.model
+    """`where` places the last rows of `data`; those before only start the model's recursion."""
+    model, hidden = fit.model, len(data) - len(where)
     for column, colour in zip(range(1 if model.name == "regression" else data.shape[1]), LINES, strict=False):
         name = " " + label(model.columns[column], 20) if model.is_multivariate else None
-        axes.plot(where, data[:, column], color=colour, linewidth=0.6, label=name)
+        axes.plot(where, data[hidden:, column], color=colour, linewidth=0.6, label=name)
     if "alpha" in model.settings and model.options.alpha > 0:
         residuals = fit.psi("residual", data)[0]
         weights = np.exp(-model.options.alpha / 2 * (residuals / robust_size(residuals)) ** 2)
-        if len(low := model.warmup + np.flatnonzero(weights < LOW_WEIGHT)):
-            axes.plot(where[low], data[low, 0], "o", color=OUTLIER, fillstyle="none", label="down-weighted outlier")
+        low = len(data) - len(weights) + np.flatnonzero(weights < LOW_WEIGHT)
+        if len(low := low[low >= hidden]):
+            points = where[low - hidden], data[low, 0]
+            axes.plot(*points, "o", color=OUTLIER, fillstyle="none", label="down-weighted outlier")
     names = {"log-return": "log-return (%)", "diff": "difference", "log": "logarithm"}
     axes.set_ylabel(names.get(transform) or ("value" if model.is_multivariate else label(model.columns[0], 25)))
-    axes.margins(x=0.01)
 
 
 def legend_above(axes: Any) -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.1, borderpad=0.1)
+        spacing = {"borderaxespad": 0.2, "borderpad": 0.1, "columnspacing": 1.2, "handlelength": 1.5}
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **spacing)

@@ -1,13 +1,13 @@
 """A study as a picture: how the share of alarms grows with time, and each test's rejection rate."""
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 
 from seqmon.options import MonitorOptions
-from seqmon.output.plotting.canvas import LINES, canvas, label
+from seqmon.output.plotting.canvas import LINES, canvas, entitle, label
 from seqmon.output.study_report import plain
 from seqmon.studies.design import Cell
 from seqmon.studies.runner import Found
@@ -22,12 +22,12 @@ def _name(cell: Cell, keys: Sequence[str]) -> str:
     )
 
 
-def _styles() -> Any:
-    return [(colour, style) for style, colour in product(("-", "--", ":", "-."), LINES)]
+def _styles() -> Iterator[tuple[str, str]]:
+    return cycle((colour, style) for style, colour in product(("-", "--", ":", "-."), LINES))
 
 
 def _alarm_curves(axes: Any, curves: Sequence[Curve]) -> None:
-    for (cell, _, found), (colour, style) in zip(curves, _styles() * len(curves), strict=False):
+    for (cell, _, found), (colour, style) in zip(curves, _styles(), strict=False):
         alarms = np.sort([each - cell.history for each in found if not isinstance(each, str)])
         counts = np.linspace(0, cell.rows - cell.history, 400)
         shares = alarms.searchsorted(counts, "right") / max(len(alarms), 1)
@@ -40,16 +40,16 @@ def _alarm_curves(axes: Any, curves: Sequence[Curve]) -> None:
 
 def _rejection_curves(axes: Any, curves: Sequence[Curve]) -> None:
     """Against the last option of the grid."""
-    lines: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+    lines: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
     for cell, result, _ in curves:
         *others, last = list(cell.varied) or [""]
         axes.set_xlabel(last)
-        lines.setdefault(_name(cell, others), []).append((str(plain(cell.varied.get(last, ""))), result))
-    for (name, points), (colour, style) in zip(lines.items(), _styles() * len(lines), strict=False):
+        lines.setdefault(_name(cell, others), []).append((plain(cell.varied.get(last, cell.name)), result))
+    numeric = all(type(at) in (int, float) for points in lines.values() for at, _ in points)
+    for (name, points), (colour, style) in zip(lines.items(), _styles(), strict=False):
         rates, errors = (np.array([result[key] for _, result in points], float) for key in ("rate", "rate_error"))
-        axes.errorbar(
-            [at for at, _ in points], rates, 2 * errors, color=colour, linestyle=style, marker="o", label=name
-        )
+        places = [at if numeric else label(str(at), 20) for at, _ in points]
+        axes.errorbar(places, rates, 2 * errors, color=colour, linestyle=style, marker="o", label=name)
     axes.set_ylabel("share of runs that reject, with two standard errors")
 
 
@@ -68,7 +68,8 @@ def draw_study(
             axes = figure.subplots()
             (_alarm_curves if monitors else _rejection_curves)(axes, curves)
             for level in {cell.procedure.level for cell, *_ in curves}:
-                axes.axhline(level, color="black", linestyle="--", linewidth=0.8, label=f"level {level:g}")
-            axes.set_ylim(bottom=0)
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-            figure.suptitle(label(title or "Power curves", 100), x=0.01, horizontalalignment="left", fontweight="bold")
+                axes.axhline(level, color="black", linestyle="--", linewidth=0.8, label=f" level {level:g}")
+            axes.set_ylim(0, min(axes.get_ylim()[1], 1.02))
+            axes.margins(x=0.04)
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, ncols=1 + len(curves) // 30)
+            entitle(figure, title or "Power curves")

@@ -6,10 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from seqmon.output.plotting.canvas import CHANGE, LINES, canvas, draw_series, horizontal, label, legend_above
+from seqmon.output.plotting.canvas import (
+    CHANGE,
+    LINES,
+    SHADE,
+    canvas,
+    draw_series,
+    entitle,
+    horizontal,
+    label,
+    legend_above,
+)
 from seqmon.output.test_report import METHODS, pvalue_text
 from seqmon.retrospective.report import TestResult
 from seqmon.transforms import Observed
+
+
+def _verdict(result: TestResult) -> str:
+    places = [str(each["change_time"] or f"row {each['change_row']}") for each in result.changes]
+    found = f"{len(places)} changes" if len(places) > 3 else f"change after {', '.join(places)}"
+    at_alpha = f" (alpha {result.alpha:g})" if len(result.results) > 1 else ""
+    return (found if places else "no change found") + at_alpha
 
 
 def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> None:
@@ -18,7 +35,7 @@ def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> Non
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[1.5, 1])
     draw_series(top, where, observed.values, result.fit, observed.transform.kind)
     if result.n < len(rows):
-        top.axvspan(where[result.n], where[-1], color="0.92", zorder=0, label="hold-out")
+        top.axvspan(where[result.n], where[-1], color=SHADE, zorder=0, label="hold-out")
     for each, colour in zip(result.results, cycle(LINES)):
         alpha = f"alpha {each.alpha:g}, " if "alpha" in each.fit.model.settings else ""
         bottom.plot(
@@ -32,25 +49,19 @@ def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> Non
         label=f"{100 * result.level:.2g}% critical value",
     )
     bottom.set(ylabel="statistic", xlabel="observation" if where is rows else None, ylim=(0, None))
-    dates = [str(each["change_time"] or f"row {each['change_row']}") for each in result.changes]
     for number, change in enumerate(result.changes):
         for axes in (top, bottom):
             text = "estimated change" if axes is top and not number else None
             axes.axvline(where[change["change_row"] - 1], color=CHANGE, linestyle=":", label=text)
     legend_above(top)
     legend_above(bottom)
-    verdict = (
-        "no change found"
-        if not dates
-        else f"{len(dates)} changes"
-        if len(dates) > 3
-        else f"change after {', '.join(dates)}"
-    )
-    title = f"{label(name, 40)}, {METHODS[result.method]} for {result.fit.model.label}: {verdict}"
-    figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
+    figure.align_ylabels()
+    entitle(figure, f"{label(name)}, {METHODS[result.method]} for {result.fit.model.label}: {_verdict(result)}")
 
 
-def draw_test(path: str, tests: Mapping[str, tuple[TestResult, Observed]]) -> None:
-    with canvas(path, len(tests), height=5.2) as figures:
+def draw_test(path: str, tests: Mapping[str, tuple[TestResult, Observed]], count: int = 1) -> None:
+    """`count` is the number of series that these were chosen from."""
+    footer = f"The {len(tests)} of {count:,} series with the smallest p-values" * (count > len(tests))
+    with canvas(path, len(tests), 5.2, footer) as figures:
         for figure, (name, (result, observed)) in zip(figures, tests.items(), strict=True):
             _draw(figure, name, result, observed)

@@ -1,6 +1,5 @@
 """A watch as a picture: the series above, and each detector against its boundary below."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,55 +7,88 @@ import numpy as np
 
 from seqmon.monitoring.detector import boundary_shape
 from seqmon.monitoring.monitor import Monitor
-from seqmon.output.messages import printable
-from seqmon.output.plotting.canvas import ALARM, CHANGE, SERIES, canvas, draw_series, horizontal, label, legend_above
+from seqmon.output.plotting.canvas import (
+    ALARM,
+    CHANGE,
+    SERIES,
+    SHADE,
+    canvas,
+    draw_series,
+    entitle,
+    horizontal,
+    label,
+    legend_above,
+)
+
+# A long history would squeeze the watch into the margin, so only this many times its length is shown.
+HISTORY_RATIO, LEAST_HISTORY = 4, 250
+
+
+def _verdict(monitor: Monitor) -> str:
+    if monitor.event:
+        return f"alarm; {monitor.event.summary}"
+    refitted = "refitted after an alarm; " if monitor.rows_before else ""
+    return refitted + (f"no change in {monitor.k:,} observations" if monitor.k else "nothing monitored yet")
+
+
+def _detectors(panels: list[Any], monitor: Monitor, where: np.ndarray) -> None:
+    """`where` places the observations up to the last that was monitored."""
+    count = min(len(monitor.trace), len(where))
+    at, trace = where[len(where) - count :], monitor.trace.values[len(monitor.trace) - count :]
+    shape = boundary_shape(monitor.options.gamma, monitor.n, monitor.k - count, count)
+    for axes, (signal, critical), path in zip(panels, monitor.boundary.items(), trace.T, strict=True):
+        boundary, marker = critical * shape, "." if count == 1 else None
+        axes.plot(at, path, color=SERIES, linewidth=1, marker=marker, label="detector")
+        axes.plot(at, boundary, color="black", linestyle="--", linewidth=1, marker=marker, label="boundary")
+        if count and monitor.event and monitor.event.signal == signal:
+            axes.plot(at[-1], path[-1], "o", color=ALARM, markersize=5)
+        axes.set(ylabel=signal, ylim=(0, 1.15 * max(boundary.max(), path.max()) if count else critical))
+    if count:
+        panels[0].legend(loc="upper left")
+
+
+def _marks(monitor: Monitor) -> list[tuple[int, dict[str, Any]]]:
+    """The rows of the change and of the alarm, each with the style of its line."""
+    if not (alarm := monitor.event):
+        return []
+    row = monitor.rows_before + monitor.n + alarm.k
+    marks = [(row, {"color": ALARM, "label": f"alarm at {alarm.time or row} ({alarm.signal})"})]
+    if alarm.change_row:
+        text = f"estimated change after {alarm.change_time or alarm.change_row}"
+        marks.insert(0, (alarm.change_row, {"color": CHANGE, "linestyle": ":", "label": text}))
+    return marks
 
 
 def _draw(figure: Any, name: str, monitor: Monitor) -> None:
-    history, recent, alarm = monitor.history, monitor.recent, monitor.event
-    last_old = monitor.rows_before + monitor.n
+    history, recent = monitor.history, monitor.recent
     # Once the first monitored rows have been forgotten, the history would stand before a gap.
-    windows = [history, recent] if monitor.last_row - len(recent) == last_old else [recent]
-    data, times = (np.concatenate([getattr(each, part) for each in windows]) for part in ("values", "times"))
-    rows = np.arange(monitor.last_row - len(data), monitor.last_row) + 1
-    where = horizontal(times, rows)
-    top, *below = figure.subplots(
-        1 + len(monitor.signals), sharex=True, height_ratios=[2.2] + [1] * len(monitor.signals)
-    )
-    draw_series(top, where, data, monitor.fit, monitor.transform.kind)
-
-    trace = monitor.trace.values
-    traced = np.arange(last_old + monitor.k - len(trace), last_old + monitor.k) + 1 - rows[0]
-    shape = boundary_shape(monitor.options.gamma, monitor.n, monitor.k - len(trace), len(trace))[traced >= 0]
-    at, trace = where[traced[traced >= 0]], trace[traced >= 0]
-    for axes, (signal, critical), path in zip(below, monitor.boundary.items(), trace.T, strict=True):
-        axes.plot(at, path, color=SERIES, linewidth=1, label="detector")
-        axes.plot(at, critical * shape, color="black", linestyle="--", linewidth=1, label="boundary")
-        axes.set(ylabel=signal, ylim=(0, 1.15 * max(critical, path.max(initial=0))))
-    below[0].legend(loc="upper left")
+    adjoins = len(recent) == monitor.k + monitor.rows_after
+    data, times = (np.concatenate([getattr(history, part), getattr(recent, part)]) for part in ("values", "times"))
+    old = min(len(history), max(HISTORY_RATIO * len(recent), LEAST_HISTORY) if len(recent) else len(history)) * adjoins
+    hidden = len(history) - old
+    rows = np.arange(monitor.last_row - old - len(recent), monitor.last_row) + 1
+    where = horizontal(times[hidden:], rows)
+    ratios = [2.2] + [1] * len(monitor.signals)
+    top, *below = figure.subplots(len(ratios), sharex=True, height_ratios=ratios)
+    draw_series(top, where, data if adjoins else recent.values, monitor.fit, monitor.transform.kind)
+    _detectors(below, monitor, where[: max(len(where) - monitor.rows_after, 0)])
     below[-1].set_xlabel("observation" if where is rows else None)
-
-    marks = []
-    if alarm:
-        marks.append((last_old + alarm.k, ALARM, "-", f"alarm {alarm.time or f'at k = {alarm.k}'} ({alarm.signal})"))
-    if alarm and alarm.change_row:
-        marks.insert(0, (alarm.change_row, CHANGE, ":", f"estimated change {alarm.change_time or alarm.change_row}"))
     for axes in (top, *below):
-        if len(windows) > 1:
-            axes.axvspan(
-                where[0], where[len(history) - 1], color="0.92", zorder=0, label="history" if axes is top else None
-            )
-        for row, colour, style, text in marks:
+        if old:
+            text = "history" if old == monitor.n else "end of the history"
+            axes.axvspan(where[0], where[old - 1], color=SHADE, zorder=0, label=text)
+        for row, style in _marks(monitor):
             if row >= rows[0]:
-                axes.axvline(where[row - rows[0]], color=colour, linestyle=style, label=text if axes is top else None)
+                axes.axvline(where[row - rows[0]], linewidth=1.2, zorder=1, **style)
     legend_above(top)
-    verdict = printable(f"alarm; {alarm.summary}") if alarm else f"no change in {monitor.k:,} observations"
-    title = f"{label(name)}, {monitor.fit.model.label}: {verdict}"
-    figure.suptitle(textwrap.fill(title, 110), x=0.01, horizontalalignment="left", fontweight="bold")
+    figure.align_ylabels()
+    entitle(figure, f"{label(name)}, {monitor.fit.model.label}: {_verdict(monitor)}")
 
 
-def draw_watch(path: str, monitors: Mapping[str, Monitor]) -> None:
+def draw_watch(path: str, monitors: Mapping[str, Monitor], count: int = 1) -> None:
+    """`count` is the number of series that these were chosen from."""
     height = 3 + 1.1 * max(len(each.signals) for each in monitors.values())
-    with canvas(path, len(monitors), height) as figures:
+    footer = f"The {len(monitors)} of {count:,} series nearest their boundaries" * (count > len(monitors))
+    with canvas(path, len(monitors), height, footer) as figures:
         for figure, (name, monitor) in zip(figures, monitors.items(), strict=True):
             _draw(figure, name, monitor)
