@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, Field, dataclass, fields
+from dataclasses import Field, dataclass, fields
 from importlib import import_module
 from typing import Any
 
@@ -72,16 +72,24 @@ def _completer(declared: Field[Any]) -> Callable[[str], list[str]] | None:
     return complete if declared.metadata["parser"].choices or declared.name == "model" else None
 
 
+def shown_default(declared: Field[Any]) -> str:
+    """As the user would type it; empty if there is none to show."""
+    if declared.default is None or declared.default is False:
+        return ""
+    parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
+    return declared.metadata["shown"] or ",".join(
+        f"{part:g}" if isinstance(part, float) else str(part) for part in parts
+    )
+
+
 def _parameter(declared: Field[Any]) -> inspect.Parameter:
     """Every flag defaults to None, which tells a flag left out from one set to its default."""
     parser, help_text = declared.metadata["parser"], declared.metadata["help"]
     names = filter(None, [flag_name(declared.name), declared.metadata["short"]])
     if parser is SWITCH:
         return _keyword(declared.name, bool | None, typer.Option(None, *names, help=help_text))
-    if declared.default not in (None, (), MISSING):
-        parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
-        shown = ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
-        help_text += f"  [default: {declared.metadata['shown'] or shown}]"
+    if shown := shown_default(declared):
+        help_text += f"  [default: {shown}]"
     complete = _completer(declared)
     default = typer.Option(None, *names, help=help_text, metavar=parser.metavar, autocompletion=complete)
     return _keyword(declared.name, str | None, default)

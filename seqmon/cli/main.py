@@ -1,4 +1,4 @@
-"""The `seqmon` entry point: the commands, and how errors and signals end a run."""
+"""The commands, and how an error ends a run."""
 
 import os
 import sys
@@ -7,8 +7,8 @@ from importlib import import_module
 import typer
 
 from seqmon import __version__
+from seqmon.cli.command import Command
 from seqmon.errors import Exit, SeqmonError
-from seqmon.interrupts import exit_on_signals
 from seqmon.kernels import announce_compilation
 from seqmon.output import messages
 
@@ -42,6 +42,10 @@ def _overview(
     """
 
 
+def all_commands() -> list[Command]:
+    return [import_module(f"seqmon.cli.{name}").COMMAND for name in COMMANDS]
+
+
 def create_app() -> typer.Typer:
     # Plain help: rich's would more than double the start-up time.
     app = typer.Typer(
@@ -51,7 +55,7 @@ def create_app() -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
     )
     app.callback()(_overview)
-    commands = [import_module(f"seqmon.cli.{name}").COMMAND for name in COMMANDS]
+    commands = all_commands()
     for command in commands:
         command.register(app, [group for each in commands for group in each.groups])
     return app
@@ -60,7 +64,6 @@ def create_app() -> typer.Typer:
 def main() -> None:
     # The matrices here are tiny; BLAS threads only cost start-up time and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    exit_on_signals()
     announce_compilation(messages.note)
     try:
         create_app()(prog_name="seqmon")

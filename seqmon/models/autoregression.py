@@ -48,9 +48,9 @@ class Autoregression(LinearModel):
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
-        if len(options.order) > 1 or options.order == (0,):
+        if len(self.orders) > 1 or self.orders == (0,):
             raise UsageError("the ar model takes one --order of 1 or more, such as --order 2; for 0 use --model normal")
-        self.warmup = options.order[0] if options.order else 1
+        self.warmup = self.orders[0]
         self.param_names = ("const", *(f"phi{lag + 1}" for lag in range(self.warmup)), "sigma")
 
     @property

@@ -42,6 +42,7 @@ class Model(ABC):
     name: ClassVar[str]
     settings: ClassVar[frozenset[str]] = frozenset({"alpha"})
     """The ModelOptions that it reads, besides `model` and `scale`. Setting another is a usage error."""
+    default_order: ClassVar[tuple[int, ...]] = (1,)
     signals: ClassVar[tuple[str, ...]] = ("score", "residual", "variance", "residual+variance")
     default_signals: ClassVar[tuple[str, ...]] = ("score",)
     published_signal: ClassVar[str] = "score"
@@ -72,6 +73,11 @@ class Model(ABC):
     def label(self) -> str:
         """The model with its orders, for people."""
         return self.name
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """The `--order` in force, for a model that takes one."""
+        return self.options.order or self.default_order
 
     @property
     def min_rows(self) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,6 +36,9 @@ LEVEL_WEIGHTS = {"magnitude": 1.5}
 MOST_FAILED = 0.5
 
 
+_critical_value = lru_cache(critical_value)
+
+
 @dataclass(frozen=True)
 class Calibration:
     method: str
@@ -53,7 +57,7 @@ def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOption
 
 
 def _limit_law(signal: Signal, level: float, horizon_ratio: float | None, options: MonitorOptions) -> float:
-    return signal.weight * critical_value(
+    return signal.weight * _critical_value(
         len(signal.detector.whitener),
         level,
         norm=options.norm,

@@ -25,6 +25,8 @@ class Window:
         values = values[-self.capacity :]
         if not (count := len(values)):
             return
+        if count == self.capacity:
+            self._end = 0
         if self._end + count > len(self._times):
             # Twice the room needed, so that one row at a time still costs constant time.
             kept = min(self._end, self.capacity - count)

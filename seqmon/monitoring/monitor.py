@@ -23,7 +23,7 @@ from seqmon.tabular import as_table
 from seqmon.transforms import PriceCheck, Transform
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
-BLOCK = 16_384
+BLOCK = 32_768
 
 
 @dataclass(eq=False, repr=False)
@@ -102,12 +102,19 @@ class Monitor:
             table = table.part(slice(seen, None))
         self.clock = table.clock or self.clock
         paths, first, transform = [], 0, self.transform.copy()
+        # Faulting in a fresh page for every few hundred results would take a third of the time. One large
+        # array gets huge pages.
+        room = np.empty((len(self.signals), len(table.values)))
         while first < len(table.values) and not self.finished:
             try:
-                paths.append(self.advance(table.values[first:], None if table.times is None else table.times[first:]))
+                path = self.advance(table.values[first:], None if table.times is None else table.times[first:])
             except RowError as error:
                 raise RowError(table.original_row(first), error.problem) from None
-            first += paths[-1].consumed
+            if len(table.values) > BLOCK:
+                kept = room[:, first : first + len(path)]
+                path = replace(path, detectors=list(np.stack(path.detectors, out=kept)))
+            paths.append(path)
+            first += path.consumed
         for message in PriceCheck(self.clock).review(transform, table.values[:first], table.times):
             warnings.warn(message, SeqmonWarning, stacklevel=3)
         return [path for path in paths if len(path)]
@@ -145,7 +152,7 @@ class Monitor:
         detectors, shape = [path[:count] for path in detectors], None if shape is None else shape[:count]
         result = Path(self.k + 1, kept_times, observations[:count], names, detectors, critical, shape, consumed)
         self._move_past(values[:consumed], None if times is None else times[:consumed], result.values, kept_times)
-        self.trace.extend(np.array([path[-self.trace.capacity :] for path in detectors]).T, None)
+        self.trace.extend(np.stack([path[-self.trace.capacity :] for path in detectors], axis=1), None)
         self.k += count
         if count:
             self.latest = step = result.step(-1)

@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field, fields
+from functools import cache
 from typing import Any, TypeVar
 
 from seqmon.errors import UsageError
@@ -42,15 +43,16 @@ def parse(name: str, parser: Parser, value: Any) -> Any:
         raise UsageError(f"{flag_name(name)} must be {parser.expects}, not {value!r:.60}") from None
 
 
+@cache
+def parsers(group: type) -> dict[str, Parser]:
+    return {each.name: each.metadata["parser"] for each in fields(group)}
+
+
 def build(group: type[Group], settings: Settings) -> Group:
     """The options of `group` found in `settings`, parsed and checked; other keys are left alone."""
-    return group(
-        **{
-            each.name: parse(each.name, each.metadata["parser"], settings[each.name])
-            for each in fields(group)  # type: ignore[arg-type]
-            if settings.get(each.name) is not None
-        }
-    )
+    known = parsers(group)  # type: ignore[arg-type]
+    given = {name: value for name, value in settings.items() if name in known and value is not None}
+    return group(**{name: parse(name, known[name], value) for name, value in given.items()})
 
 
 def _require(condition: bool, value: Any) -> Any:

@@ -154,14 +154,15 @@ class MonitorOptions:
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 
 
-def _seconds(value: Any) -> float:
+def _seconds(value: Any, bare_unit: str) -> float:
     found = re.fullmatch(r"([\d.]+) *(s|sec|seconds?|m|min|minutes?|h|hours?|d|days?|w|weeks?|)", str(value).lower())
     if not found:
         raise ValueError(value)
-    return POSITIVE.convert(found[1]) * _SECONDS[found[2][:1] or "d"]
+    return POSITIVE.convert(found[1]) * _SECONDS[found[2][:1] or bare_unit]
 
 
-DURATION = Parser(_seconds, "a duration such as 30s, 90m, 36h, 5d or 2w (a bare number is days)", "DURATION")
+DURATION = Parser(lambda value: _seconds(value, "d"), "a duration such as 90m, 36h, 5d or 2w", "DURATION")
+TIMEOUT = Parser(lambda value: _seconds(value, "s"), "a duration such as 30s or 5m", "DURATION")
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,7 @@ class WatchOptions:
     on_alarm: str | None = option(
         None, text("CMD"), "Shell command for an alarm; it gets the event on stdin and in SEQMON_* variables."
     )
-    hook_timeout: float = option(300.0, DURATION, "Stop that command after this long.", shown="5m")
+    hook_timeout: float = option(300.0, TIMEOUT, "Stop that command after this long.", shown="5m")
     metrics: str | None = option(None, text("FILE"), "Write Prometheus metrics here.")
 
 

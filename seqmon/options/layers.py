@@ -3,11 +3,10 @@
 import difflib
 import tomllib
 from collections.abc import Collection
-from dataclasses import fields
 from typing import Any
 
 from seqmon.errors import FileError, UsageError
-from seqmon.options.declare import Settings, choice, parse
+from seqmon.options.declare import Settings, choice, parse, parsers
 
 MAX_CONFIG_BYTES = 16 << 20
 
@@ -45,7 +44,7 @@ def layered(*layers: Settings) -> dict[str, Any]:
 
 def check_names(settings: Settings, groups: Collection[type], where: str, extra: Collection[str] = ()) -> None:
     """Refuse a name that is no option: a misspelt one would otherwise be ignored silently."""
-    known = {each.name for group in groups for each in fields(group)} | {"preset", *extra}
+    known = {"preset", *extra}.union(*map(parsers, groups))
     for name in settings:
         if name.replace("-", "_") not in known:
             near = difflib.get_close_matches(name, known, n=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Cusum:
     def statistic(self) -> float:
         return float(self.path.max()) ** (1 if self.squared else 0.5)
 
-    @property
+    @cached_property
     def pvalue(self) -> float:
         return pvalue(float(self.path.max()), self.dimension, retrospective=True) if self.dimension else 1.0
 

@@ -104,8 +104,16 @@ def check_settings(monitor: Monitor, settings: Settings, where: str, has_state: 
             given |= {name: getattr(parsed, name) for name in names}
     # Under --family the stored level is this series' share of the one given.
     stored["level"] = monitor.source.get("family_level", stored["level"])
+    # A default that the user now spells out is no contradiction.
+    resolved = {
+        "order": monitor.fit.model.orders,
+        "signal": tuple(monitor.boundary),
+        "detector": monitor.signals[0].detector.kind,
+        "calibration": monitor.calibration.method,
+        "replicates": monitor.calibration.replicates,
+    }
     for name, value in given.items():
-        if value != stored[name]:
+        if value not in (stored[name], resolved.get(name)):
             problem = f"{where} was fitted with another {flag_name(name)}"
             if has_state:
                 raise FileError(f"{problem}, so belongs to another monitor; drop the option or use another --state")

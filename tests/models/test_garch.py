@@ -57,7 +57,7 @@ def test_the_hessian_is_exact_without_a_mean(options):
     theta = model.example_theta()
     data = model.sample(theta, 300, np.random.default_rng(1))
     hessian = np.zeros((len(theta), len(theta)))
-    loss.objective(theta, model._problem(data), np.zeros(len(theta)), hessian)
+    loss.objective(theta, model.problem(data), np.zeros(len(theta)), hessian)
     numerical = jacobian(lambda point: series_psi(model, "score", point, data).mean(axis=1), theta)
     np.testing.assert_allclose(hessian, numerical, rtol=1e-5, atol=1e-8)
 

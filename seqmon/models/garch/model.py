@@ -24,6 +24,7 @@ NO_REACTION = 1e-4
 class Garch(Model):
     name = "garch"
     settings = frozenset({"alpha", "order", "mean", "arma", "errors", "presample"})
+    default_order = (1, 1)
     default_signals = ("score", "magnitude", "surge")
     is_volatility = True
     advised_rows = 450
@@ -32,7 +33,7 @@ class Garch(Model):
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
-        order, arma = options.order or (1, 1), options.arma or (0, 0)
+        order, arma = self.orders, options.arma or (0, 0)
         if len(order) != 2 or order[0] < 1:
             raise UsageError(f"--order for {self.name} is P,Q with P at least 1, such as 1,1")
         if len(arma) != 2:
@@ -100,14 +101,14 @@ class Garch(Model):
             return np.array([values.var(), 1.0, values.mean()])
         return np.array([robust_size(values - np.median(values) if self.shape[0] else values) ** 2, 0.0, 0.0])
 
-    def _problem(self, history: Floats) -> loss.Problem:
+    def problem(self, history: Floats) -> loss.Problem:
         values = np.ascontiguousarray(history[:, 0])
         return loss.create_problem(self.shape, self.law, self._presample(values), values)
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
         lower, upper = self.bounds
         theta, converged = search.search(
-            self._problem(history), lower, upper, None if start is None else self._by_side(start)
+            self.problem(history), lower, upper, None if start is None else self._by_side(start)
         )
         edges = ((theta <= lower) | (theta >= upper)).tolist()
         at_bound = tuple(name for name, on_edge in zip(self.param_names, edges, strict=True) if on_edge)
@@ -120,7 +121,7 @@ class Garch(Model):
     def loss(self, theta: Floats, history: Floats) -> float:
         size = len(theta)
         objective = fastest(loss.objective, len(history))
-        return objective(self._by_side(theta), self._problem(history), np.zeros(size), np.zeros((size, size)))
+        return objective(self._by_side(theta), self.problem(history), np.zeros(size), np.zeros((size, size)))
 
     def unidentified(self, theta: Floats) -> tuple[str, ...]:
         return self.param_names[self.betas] if self.reaction(theta) < NO_REACTION else ()

@@ -44,7 +44,7 @@ class LatentModel(Model):
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
-        order = options.order or (1,)
+        order = self.orders
         if len(order) != 1 or order[0] < 1:
             raise UsageError(f"--order of the {self.name} model is one number, at least 1, such as --order 1")
         self.order = order[0]
