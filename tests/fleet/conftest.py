@@ -16,7 +16,6 @@ from seqmon.output import messages
 def run(capfd, monkeypatch, tmp_path):
     """The command in this process, in a scratch folder: a new process would spend a second on loading numba."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(main, "exit_on_signals", lambda: None)
     monkeypatch.setattr(main, "announce_compilation", lambda _: None)
 
     def run(*arguments):
