@@ -27,6 +27,7 @@ SIMULATED_ROWS = 2_500
 
 # A quantile is read from the simulated peaks while this many lie beyond it, and extrapolated after that.
 TAIL_RUNS = 10
+EXTRAPOLATING_REPLICATES = 3
 MOST_REPLICATES = 20
 """For a small level, the default number of runs grows up to this many times."""
 
@@ -97,7 +98,11 @@ def _extrapolated_quantiles(peaks: Floats, level: float, shares: Floats) -> Floa
 
 
 def default_replicates(model: Model, level: float) -> int:
-    return min(max(model.replicates, math.ceil(1.5 * TAIL_RUNS / level)), MOST_REPLICATES * model.replicates)
+    needed = math.ceil(1.5 * TAIL_RUNS / level)
+    if needed > 1.5 * MOST_REPLICATES * model.replicates:
+        # Even the most would leave it extrapolated, and such levels come with thousands of series to fit.
+        return EXTRAPOLATING_REPLICATES * model.replicates
+    return min(max(model.replicates, needed), MOST_REPLICATES * model.replicates)
 
 
 def bootstrap(
