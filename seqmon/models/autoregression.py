@@ -6,32 +6,15 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
-from seqmon.kernels import fastest, kernel
 from seqmon.models.base import Innovations, Sampler
 from seqmon.models.gaussian import LinearModel
+from seqmon.models.recurrence import advance, persistence
 from seqmon.models.units import Units, median
 from seqmon.options import ModelOptions
 
 NEAR_UNIT_ROOT = 0.95
 # The bootstrap simulates no series more persistent than this.
 MOST_PERSISTENT = 0.995
-
-
-@kernel
-def _recur(phi: Floats, series: Floats) -> None:
-    """Add to each shock in `series`, which begins with len(phi) earlier values, its multiples of the past."""
-    for t in range(len(phi), len(series)):
-        for lag in range(len(phi)):
-            series[t] += phi[lag] * series[t - 1 - lag]
-
-
-def persistence(phi: Floats) -> float:
-    """The share of a shock that outlasts each further row in the long run; below 1 if the series is stationary."""
-    if len(phi) == 1:
-        return abs(float(phi[0]))
-    companion = np.eye(len(phi), k=-1)
-    companion[0] = phi
-    return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
 def _stationary(theta: Floats) -> Floats:
@@ -116,10 +99,7 @@ class Autoregression(LinearModel):
     def simulate(
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
-        series = np.concatenate((state, theta[0] + self.noise(theta, rows, rng, innovations)))
-        fastest(_recur, rows * self.warmup // 10)(theta[1:-1], series)
-        state[:] = series[rows:]
-        return series[self.warmup :, None]
+        return advance(theta[1:-1], theta[0] + self.noise(theta, rows, rng, innovations), state)[:, None]
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         shocks, level = self.own_shocks(theta, history), median(history[:, 0])

@@ -18,6 +18,7 @@ from seqmon.estimation.covariance import jacobian
 from seqmon.models.fitting import fit_model, series_psi, standard_errors
 from seqmon.models.latent import process
 from seqmon.models.latent.search import to_point, to_theta
+from seqmon.models.recurrence import persistence
 from seqmon.models.registry import create_model
 from seqmon.options import ModelOptions
 
@@ -178,7 +179,7 @@ def test_plausible_parameters_undo_the_refit_s_error():
 def test_plausible_parameters_are_stationary(partials, variance, name):
     theta, refitted = to_theta(np.array([*partials[:2], variance, 0])), to_theta(np.array([*partials[2:], 1, 1]))
     plausible = latent(name, 2).plausible_theta(theta, refitted, 500)
-    assert process.persistence(plausible[:2]) < 1
+    assert persistence(plausible[:2]) < 1
     assert 0 < to_point(plausible)[2] < 625.001
 
 

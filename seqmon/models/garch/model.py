@@ -9,6 +9,7 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.kernels import fastest
+from seqmon.models import recurrence
 from seqmon.models.base import Estimate, Innovations, Model, Sampler
 from seqmon.models.garch import imitation, loss, recursion, search
 from seqmon.models.garch.imitation import LARGEST_SHOCK, MAX_PERSISTENCE
@@ -206,7 +207,7 @@ class Garch(Model):
 
     def largest_ar_root(self, theta: Floats) -> float:
         constant, ar, *_ = self.shape
-        return float(np.abs(np.roots([1, *-theta[constant : constant + ar]])).max(initial=0)) if ar else 0.0
+        return recurrence.persistence(theta[constant : constant + ar]) if ar else 0.0
 
     def spread(self, theta: Floats) -> Floats:
         if self.shape[1] or self.shape[2]:

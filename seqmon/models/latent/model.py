@@ -8,6 +8,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
+from seqmon.models import recurrence
 from seqmon.models.base import Estimate, Innovations, Model
 from seqmon.models.latent import process
 from seqmon.models.latent.laws import Law
@@ -135,7 +136,7 @@ class LatentModel(Model):
         return []
 
     def memory(self, theta: Floats) -> float:
-        return 1 / max(1 - process.persistence(theta[:-2]), 1e-6)
+        return 1 / max(1 - recurrence.persistence(theta[:-2]), 1e-6)
 
     # Recursions
 
@@ -220,7 +221,7 @@ class LatentModel(Model):
         state: Floats,
         innovations: Innovations | None = None,
     ) -> Floats:
-        path = process.advance(theta[:-2], theta[-2] * rng.standard_normal(rows), state)
+        path = recurrence.advance(theta[:-2], theta[-2] * rng.standard_normal(rows), state)
         return self.law.draw(theta[-1] + path, rng, innovations)[:, None]
 
     def sample(

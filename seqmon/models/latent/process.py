@@ -1,9 +1,8 @@
-"""The latent autoregression: its stationary parameters, autocovariances and paths."""
+"""The latent autoregression: its stationary parameters, autocovariances and law."""
 
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.kernels import fastest, kernel
 
 
 def from_partials(partials: Floats) -> tuple[Floats, Floats]:
@@ -42,31 +41,9 @@ def autocovariances(eta: Floats, lag: int) -> tuple[Floats, Floats]:
     return inverse[:, 0], inverse @ inverse[:, 0][distances]
 
 
-def persistence(eta: Floats) -> float:
-    """The factor by which the process forgets its past in each row."""
-    return float(np.abs(np.roots([1.0, *-eta])).max(initial=0.0))
-
-
 def stationary_state(eta: Floats, sigma: float, rng: np.random.Generator) -> Floats:
     """Consecutive values drawn from the stationary law."""
     lags = np.arange(len(eta))
     covariances = autocovariances(eta, len(eta))[0][np.abs(lags[:, None] - lags)]
     values, vectors = np.linalg.eigh(covariances)
     return sigma * vectors @ (np.sqrt(np.abs(values)) * rng.standard_normal(len(eta)))
-
-
-@kernel
-def _accumulate(eta: Floats, path: Floats) -> None:
-    for t in range(len(eta), len(path)):
-        total = path[t]
-        for k in range(len(eta)):
-            total += eta[k] * path[t - 1 - k]
-        path[t] = total
-
-
-def advance(eta: Floats, shocks: Floats, state: Floats) -> Floats:
-    """The path that follows `state`, the last values with the oldest first, which is brought up to date."""
-    path = np.concatenate([state, shocks])
-    fastest(_accumulate, len(shocks) * len(eta) // 10)(np.ascontiguousarray(eta), path)
-    state[:] = path[len(shocks) :]
-    return path[len(eta) :]
