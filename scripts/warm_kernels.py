@@ -16,7 +16,7 @@ def warm(names: list[str]) -> None:
     for name in names:
         model = simulated_model(ModelOptions(name))
         data = model.sample(model.example_theta(), 300, np.random.default_rng(0))
-        values, regressors = (data[:, 0], data[:, 1:]) if name == "regression" else (data, None)
+        values, regressors = (data[:, 0], data[:, 1:]) if model.has_regressors else (data, None)
         seqmon.fit(values, name, regressors=regressors, replicates=20, horizon=20)
 
 

@@ -5,6 +5,7 @@ Data are arrays of shape (rows, columns), C-contiguous and finite. Per-row resul
 in place, so a series gives the same result however it is cut into blocks.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,13 @@ Sampler = Callable[[Floats, int, np.random.Generator], Floats]
 """Simulates (theta, rows, rng) into a stationary series."""
 
 BURN_IN = 300
+
+
+def unit_shocks(freedom: float) -> Innovations:
+    """Student-t shocks of unit variance; normal ones where `freedom` is infinite."""
+    if math.isinf(freedom):
+        return lambda rng, count: rng.standard_normal(count)
+    return lambda rng, count: rng.standard_t(freedom, count) * math.sqrt(1 - 2 / freedom)
 
 
 def resampled(values: Floats) -> Innovations:
@@ -49,6 +57,10 @@ class Model(ABC):
     is_volatility: ClassVar[bool] = False
     """Whether it describes returns, so that prices must be transformed first."""
     is_multivariate: ClassVar[bool] = False
+    has_regressors: ClassVar[bool] = False
+    """Whether it describes the first column alone, and takes the others as given."""
+    example_columns: ClassVar[tuple[str, ...]] = ("value",)
+    """Names for the watched columns of a simulated series."""
     has_innovations: ClassVar[bool] = True
     """Whether `simulate` is driven by its `innovations` argument."""
     has_correlated_psi: ClassVar[bool] = False

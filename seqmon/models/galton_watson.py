@@ -41,6 +41,7 @@ class GaltonWatson(Model):
     default_signals = ("residual",)
     published_signal = "residual"
     is_multivariate = True
+    example_columns = ("a", "b")
     has_innovations = False
     advised_rows = 100
     warmup = 1

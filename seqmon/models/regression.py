@@ -20,6 +20,8 @@ class Regression(LinearModel):
     name = "regression"
     published_signal = "residual"
     is_multivariate = True
+    has_regressors = True
+    example_columns = ("y",)
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)

@@ -66,6 +66,11 @@ def _error_law(value: Any) -> str:
     return str(value)
 
 
+def freedom_of(law: str) -> float:
+    """The degrees of freedom of an error law; infinite for the normal."""
+    return math.inf if law == "normal" else float(law[2:])
+
+
 ERROR_LAW = Parser(_error_law, "normal, or t:DF with DF above 2 and at most 1000", "normal|t:DF")
 
 
@@ -96,8 +101,7 @@ class ModelOptions:
 
     @property
     def degrees_of_freedom(self) -> float:
-        """Infinite for normal errors."""
-        return math.inf if self.errors == "normal" else float(self.errors[2:])
+        return freedom_of(self.errors)
 
 
 SIGNALS = ("score", "magnitude", "surge", "residual", "variance", "residual+variance")

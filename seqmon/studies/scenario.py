@@ -8,19 +8,20 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.models.base import BURN_IN, Innovations, Model
-from seqmon.models.registry import create_model
+from seqmon.models.base import BURN_IN, Innovations, Model, unit_shocks
+from seqmon.models.registry import create_model, model_class
 from seqmon.options import ModelOptions
+from seqmon.options.groups import freedom_of
 from seqmon.options.scenario import Assignments, ScenarioOptions
 
 BLOCK_ROWS = 16_384
 
 
 def simulated_model(options: ModelOptions, columns: Sequence[str] = (), regressors: Sequence[str] = ()) -> Model:
-    if options.model == "regression":
-        return create_model(options, (*(columns or ["y"]), *(regressors or ["x1"])))
-    default = ("a", "b") if options.model == "galton-watson" else ("value",)
-    return create_model(options, (*(columns or default), *regressors))
+    family = model_class(options.model)
+    if family.has_regressors and not regressors:
+        regressors = ["x1"]
+    return create_model(options, (*(columns or family.example_columns), *regressors))
 
 
 def _assigned(model: Model, theta: Floats, assignments: Assignments) -> Floats:
@@ -52,13 +53,6 @@ class Scenario:
         first = history if options.outlier_period == "monitoring" else 0
         self.spoilt = first, history if options.outlier_period == "history" else last
 
-    def _clean_shocks(self) -> Innovations:
-        law = self.options.innovations or self.model.options.errors
-        if law == "normal":
-            return lambda rng, count: rng.standard_normal(count)
-        freedom = float(law[2:])
-        return lambda rng, count: rng.standard_t(freedom, count) * math.sqrt(1 - 2 / freedom)
-
     def _sizes(self, rng: np.random.Generator, count: int) -> Floats:
         """An outlier's size for each row: zero for most."""
         hit, law = rng.random(count) < self.options.outliers, self.options.outlier_law
@@ -72,7 +66,7 @@ class Scenario:
         return hit * self.options.outlier_size * factor
 
     def _innovations(self, outlier_rng: np.random.Generator | None) -> Innovations | None:
-        clean = self._clean_shocks()
+        clean = unit_shocks(freedom_of(self.options.innovations or self.model.options.errors))
         if outlier_rng is None:
             return clean if self.options.innovations else None
 
@@ -94,7 +88,7 @@ class Scenario:
 
     def _with_outliers(self, block: Floats, rng: np.random.Generator) -> Floats:
         spread, whole, binary = self._kind_of_values
-        watched = block[:, : 1 if self.model.name == "regression" else None]
+        watched = block[:, : 1 if self.model.has_regressors else None]
         sizes = self._sizes(rng, len(block))[:, None]
         outliers = np.where(watched < 0, -sizes, sizes) * spread[: watched.shape[1]]
         if binary:

@@ -10,7 +10,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.kernels import fastest
 from seqmon.models import recurrence
-from seqmon.models.base import Estimate, Innovations, Model, Sampler
+from seqmon.models.base import Estimate, Innovations, Model, Sampler, unit_shocks
 from seqmon.models.garch import imitation, loss, recursion, search
 from seqmon.models.garch.imitation import LARGEST_SHOCK, MAX_PERSISTENCE
 from seqmon.models.units import Units, robust_size
@@ -220,16 +220,10 @@ class Garch(Model):
         past[recursion.VARIANCE], past[recursion.SQUARE :] = variance, variance / self.sides
         return past.ravel()
 
-    def _shocks(self, rng: np.random.Generator, count: int) -> Floats:
-        freedom = self.options.degrees_of_freedom
-        if math.isinf(freedom):
-            return rng.standard_normal(count)
-        return rng.standard_t(freedom, count) * math.sqrt(1 - 2 / freedom)
-
     def simulate(
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
-        shocks = (innovations or self._shocks)(rng, rows)
+        shocks = (innovations or unit_shocks(self.options.degrees_of_freedom))(rng, rows)
         generate = fastest(recursion.generate, rows)
         return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
 
