@@ -8,14 +8,14 @@ Warn = Callable[[str], None]
 
 
 class Exit(IntEnum):
+    """An interrupt or a termination has its own code; see `seqmon.interrupts`."""
+
     CALM = 0
     FAILED = 1
     USAGE = 2
     ALARM = 3
     NOT_WATCHING = 4
-    INTERRUPTED = 130
     PIPE_CLOSED = 141
-    TERMINATED = 143
 
 
 class SeqmonError(Exception):

@@ -8,7 +8,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, FitError, RowError
 from seqmon.estimation.covariance import bartlett_bandwidth, covariance, jacobian
 from seqmon.estimation.whitening import independent_components
-from seqmon.models.base import Estimate, Model
+from seqmon.models.base import Model
 from seqmon.models.psi import series_psi
 from seqmon.models.units import Units
 from seqmon.options.groups import MAX_HISTORY
@@ -67,7 +67,7 @@ def fit_model(model: Model, history: Floats) -> Fit:
     check_history(model, history)
     units = model.units(history)
     with np.errstate(all="ignore"):
-        estimate: Estimate = model.estimate(units.standardise(history))
+        estimate = model.estimate(units.standardise(history))
     if not (estimate.converged and np.isfinite(estimate.theta).all()):
         raise FitError(
             f"no optimum was found for {model.label}; the history may be too short, hold many equal values "

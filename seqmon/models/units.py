@@ -30,9 +30,6 @@ class Units:
     def standardise(self, data: Floats) -> Floats:
         return (data - self.shift) / self.scale
 
-    def restore(self, standardised: Floats) -> Floats:
-        return self.shift + self.scale * standardised
-
 
 def median(values: Floats) -> float:
     """The upper median: several times quicker than np.median on the short arrays of a bootstrap."""
