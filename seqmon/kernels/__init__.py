@@ -4,6 +4,7 @@ Loading numba costs most of a second, so nothing imports it until a kernel is wo
 """
 
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -18,6 +19,8 @@ REORDERS: dict[Callable[..., Any], bool] = {}
 """Every kernel, and whether the compiler may reorder its sums."""
 
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+# Preparing a kernel changes numba's cache folder for a moment, which no other thread may see.
+_preparing = threading.Lock()
 _plain_rows_run = 0
 _always_compile = False
 _announce: Warn | None = None
@@ -51,7 +54,9 @@ def compiled(function: Function) -> Function:
     if function not in _compiled:
         from seqmon.kernels.compiler import compile_kernel
 
-        _compiled[function] = compile_kernel(function, REORDERS, _on_compile)
+        with _preparing:
+            if function not in _compiled:
+                _compiled[function] = compile_kernel(function, REORDERS, _on_compile)
     return cast(Function, _compiled[function])
 
 

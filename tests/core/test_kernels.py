@@ -1,10 +1,13 @@
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from seqmon.kernels import compiled, kernel
+from seqmon import kernels
+from seqmon.kernels import compiled, compiler, kernel
 from seqmon.kernels.elementary import exp, log
 
 
@@ -50,3 +53,14 @@ def test_the_cache_is_reused_but_never_stale_or_fatal(tmp_path):
     for entry in (tmp_path / "cache").rglob("*.nb?"):
         entry.write_bytes(b"damaged")
     assert run_kernel(tmp_path) == (True, 6)
+
+
+def test_threads_that_want_one_kernel_share_it(monkeypatch):
+    def compile_slowly(*arguments):
+        time.sleep(0.05)
+        return object()
+
+    monkeypatch.setattr(kernels, "_compiled", {})
+    monkeypatch.setattr(compiler, "compile_kernel", compile_slowly)
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(compiled, [exp_and_log] * 4))) == 1
