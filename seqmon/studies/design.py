@@ -85,6 +85,8 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
     if paper is not None and not isinstance(paper, int | float):
         raise UsageError("`paper` is a number, or a list with a number for each point of the grid")
     scenario = Scenario(truth, build(ScenarioOptions, settings))
+    if max(scenario.options.change_at, default=0) >= rows:
+        raise UsageError(f"a change would come after the last of the {rows} rows; make it earlier, or raise `rows`")
     return Cell(own.name, varied, paper, study.runs, study.seed, scenario, rows, model, procedure)
 
 

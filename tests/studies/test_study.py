@@ -75,6 +75,8 @@ def test_delays_count_early_alarms_as_negative_and_misses_as_never():
         ({"history": 50, "hrizon": 5}, "did you mean 'horizon'"),
         ({"history": 50, "grid": {"alpha": 1}}, "must be a list"),
         ({"history": 50, "cells": [{}, {"alpha": 2}]}, "cell 2: --alpha must be"),
+        ({"task": "test", "rows": 50, "change": {"omega": 1}, "change_at": 50}, "after the last of the 50 rows"),
+        ({"history": 50, "horizon": 9, "change": {"omega": 1}, "change_k": 9}, "after the last of the 59 rows"),
         ({"task": "test", "rows": 50, "alpha": [0, 0.2]}, "--alpha must be"),
     ],
 )
