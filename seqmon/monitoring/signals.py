@@ -76,17 +76,18 @@ def train(model: Model, name: str, theta: Floats, history: Floats, options: Moni
     candidates = [index for index in identified(model, theta) if index in wanted] if name == "score" else wanted
     kept = independent_components(spread, centre, candidates)
     matrix = whitener(spread, kept)
-    weight = 1.0
+    weight, chosen = 1.0, chosen_signals(model, options)
     if options.norm == "linear":
         weights = np.ones(len(names))
-        if options.weights and (len(wanted) > 1 or len(options.weights) == 1):
+        # Beside other signals, one of a single component leaves a list of weights to them.
+        if options.weights and (len(wanted) > 1 or len(options.weights) == 1 or len(chosen) == 1):
             if len(options.weights) != len(wanted):
                 watched = ", ".join(names[index] for index in wanted)
                 raise UsageError(f"--weights needs {len(wanted)} numbers, one for each of {watched}")
             weights[wanted] = options.weights
         weight = float(np.linalg.norm(weights[kept]))
         matrix = (weights[kept] @ matrix)[None, :] if weight else matrix[:0]
-    with_sizes = any(each in SIZE_SIGNALS for each in options.signal or chosen_signals(model, options))
+    with_sizes = any(each in SIZE_SIGNALS for each in chosen)
     kind = options.detector or ("page" if with_sizes else "cusum")
     detector = Detector(kind, options.norm == "l2", centre, matrix, np.zeros((3, len(matrix))))
     dropped = tuple(names[index] for index in candidates if index not in kept)

@@ -153,6 +153,8 @@ class MonitorOptions:
             raise UsageError("--weights belong to the linear norm; add --norm linear")
         if self.weights and not any(self.weights):
             raise UsageError("--weights are all zero, so nothing would be watched; make one non-zero")
+        if self.weights and not 1e-50 < max(map(abs, self.weights)) < 1e50:
+            raise UsageError("--weights are too large or small to compute with; only ratios matter, so rescale them")
 
 
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
