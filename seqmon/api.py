@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -21,8 +22,8 @@ from seqmon.options import (
     build,
     check_names,
     layered,
-    read_toml,
 )
+from seqmon.options.config import SHARED_GROUPS, configured
 from seqmon.retrospective.report import TestResult, analyse
 from seqmon.tabular import Table, as_table
 from seqmon.transforms import observe
@@ -30,11 +31,13 @@ from seqmon.transforms import observe
 
 def _settings(function: str, options: dict[str, Any], groups: list[type]) -> dict[str, Any]:
     check_names(options, [InputOptions, ModelOptions, *groups], f"seqmon.{function}", extra=["config"])
-    return layered(read_toml(os.fspath(options.pop("config"))) if options.get("config") else {}, options)
+    path = options.pop("config", None)
+    return configured(os.fspath(path), options, SHARED_GROUPS) if path else layered(options)
 
 
 def _named(frame: Any, names: Any) -> Any:
-    names = [names] if isinstance(names, str) and names in frame.columns else names
+    if not isinstance(names, Iterable) or (isinstance(names, str) and names in frame.columns):
+        names = [names]
     names = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
     if unknown := [name for name in names if name not in frame.columns]:
         raise DataError(f"no column {unknown[0]!r}; the columns are {', '.join(map(str, frame.columns))}")
@@ -44,7 +47,9 @@ def _named(frame: Any, names: Any) -> Any:
 def _table(data: Any, settings: dict[str, Any]) -> tuple[Table, InputOptions]:
     column, regressors = settings.pop("column", None), settings.pop("regressors", None)
     options = build(InputOptions, settings)
-    by_name = isinstance(regressors, str) or (isinstance(regressors, list | tuple) and isinstance(regressors[0], str))
+    if isinstance(regressors, list | tuple) and not regressors:
+        regressors = None
+    by_name = isinstance(regressors[0] if isinstance(regressors, list | tuple) else regressors, str)
     if (by_name or column is not None) and not hasattr(data, "columns"):
         raise UsageError("columns can be named only in a DataFrame; pass the values themselves")
     if by_name:

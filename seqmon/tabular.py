@@ -33,12 +33,17 @@ class Table:
 
 def _numbers(data: Any, one_row: bool) -> Floats:
     try:
+        dtypes = data.dtypes if hasattr(data, "columns") and hasattr(data, "iloc") else [getattr(data, "dtype", None)]
+        if any(getattr(each, "kind", None) == "M" for each in dtypes):
+            raise TypeError("some are dates")
         if hasattr(data, "iloc"):
             data = data.to_numpy(dtype=float, na_value=np.nan)
+        elif hasattr(data, "filled") and not np.iscomplexobj(data):
+            data = data.astype(float).filled(np.nan)
         if np.iscomplexobj(data):
             raise TypeError("they are complex")
         values = np.asarray(data, dtype=float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"the values must be numbers ({error}); convert or remove the others") from None
     if values.ndim > 2:
         raise DataError(f"the values have {values.ndim} dimensions; give a column, or a table with a row a time")
@@ -53,40 +58,54 @@ def _names(data: Any, width: int, stem: str) -> list[str]:
     return ["value"] if (width, stem) == (1, "value") else [f"{stem}{index + 1}" for index in range(width)]
 
 
-def _times(data: Any) -> tuple[Ints | None, Clock | None]:
-    index = getattr(data, "index", None)
+def _by_name(data: Any, names: Sequence[str], one_row: bool) -> Any:
+    """These columns in this order, from a pandas object that has them all; anything else as it is."""
+    labels = getattr(data, "index" if one_row else "columns", ()) if hasattr(data, "iloc") else ()
+    named = {str(label): label for label in labels}
+    return data[[named[name] for name in names]] if names and named.keys() >= set(names) else data
+
+
+def _times(data: Any, known: Clock | None) -> tuple[Ints | None, Clock | None]:
+    index: Any = getattr(data, "index", None)
+    if getattr(index, "inferred_type", None) == "date":
+        index = index.astype("datetime64[us]")
     if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()  # type: ignore[union-attr]
+        index = index.to_timestamp()
     if index is None or not hasattr(index, "tz"):
         return None, None
     if index.hasnans or not index.is_monotonic_increasing:
         raise DataError("the index has missing or unsorted times; drop the missing ones and call sort_index()")
     local = index.tz_localize(None).as_unit("us").asi8
-    if not (local % DAY).any():
+    # A few rows of an hourly series may all fall on midnight, and are no dates for that.
+    if known in (None, Clock("date")) and not (local % DAY).any():
         return local, Clock("date")
     return index.as_unit("us").asi8, Clock("local" if index.tz is None else "utc")
 
 
 def as_table(
-    data: Any, regressors: Any = None, expected: Sequence[str] = (), missing: str = "skip", one_row: bool = False
+    data: Any,
+    regressors: Any = None,
+    expected: Sequence[str] = (),
+    missing: str = "skip",
+    one_row: bool = False,
+    clock: Clock | None = None,
 ) -> Table:
-    """`expected` names a fitted monitor's columns, which are taken by name from a table that has them."""
-    labels = list(getattr(data, "index" if one_row else "columns", ())) if hasattr(data, "iloc") else []
-    named = {str(label): label for label in labels}
-    if regressors is None and expected and named.keys() >= set(expected):
-        data = data[[named[name] for name in expected]]
+    """`expected` and `clock` are a fitted monitor's. Its columns are taken by name from a table that has them."""
+    if regressors is None:
+        data = _by_name(data, expected, one_row)
     values = _numbers(data, one_row)
     names, watched = _names(data, values.shape[1], "value"), values.shape[1]
     if regressors is not None:
-        if expected and set(getattr(regressors, "columns", ())) >= set(expected[watched:]):
-            regressors = regressors[list(expected[watched:])]
+        regressors = _by_name(regressors, expected[watched:], one_row)
         extra = _numbers(regressors, one_row)
         if len(extra) != len(values):
             raise DataError(f"there are {len(values)} values but {len(extra)} rows of regressors; give a row for each")
         values, names = np.hstack([values, extra]), names + _names(regressors, extra.shape[1], "x")
     if expected and len(names) != len(expected):
         raise DataError(f"the monitor takes {len(expected)} columns ({', '.join(expected)}), not {len(names)}")
-    table = Table(np.ascontiguousarray(values), tuple(names), watched, *((None, None) if one_row else _times(data)))
+    table = Table(
+        np.ascontiguousarray(values), tuple(names), watched, *((None, None) if one_row else _times(data, clock))
+    )
     if np.isfinite(values).all():
         return table
     refused = np.isinf(values) if missing == "skip" else ~np.isfinite(values)

@@ -19,7 +19,7 @@ from seqmon.monitoring.memory import NO_TIME, Position, Window
 from seqmon.monitoring.results import Alarm, Path, Result, Step
 from seqmon.monitoring.signals import Signal
 from seqmon.options import MonitorOptions
-from seqmon.tabular import as_table
+from seqmon.tabular import Table, as_table
 from seqmon.transforms import PriceCheck, Transform
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
@@ -93,13 +93,26 @@ class Monitor:
         paths = self._run(values, regressors, one_row=False)
         return Result(self.event, paths)
 
-    def _run(self, values: Any, regressors: Any, one_row: bool) -> list[Path]:
-        table = as_table(values, regressors, self.fit.model.columns, self.source.get("missing", "skip"), one_row)
-        if table.times is not None and self.position.last_time is not None:
-            daily = table.clock == Clock("date")
-            seen = int(table.times.searchsorted(self.position.last_time, "right" if daily else "left"))
+    def _unseen(self, table: Table) -> Table:
+        """The rows that, by their times, the monitor has not had."""
+        position = self.position
+        if table.times is None or position.last_time is None:
+            return table
+        first, stop = (int(table.times.searchsorted(position.last_time, side)) for side in ("left", "right"))
+        seen = stop if table.clock == Clock("date") else min(first + position.ties, stop)
+        if first == 0 < stop and table.clock != Clock("date"):
+            # Ticks may share a time, so only their values tell a repeat from a continuation.
+            compared = min(seen, len(position.tail))
+            if not np.array_equal(table.values[:seen][-compared:], position.tail[-compared:]):
+                seen = 0
+        # Prices may have been rescaled, so the next return starts from this table's own, if it reaches that far.
+        if first < len(table.values):
             self.transform.anchor(table.values[:seen])
-            table = table.part(slice(seen, None))
+        return table.part(slice(seen, None))
+
+    def _run(self, values: Any, regressors: Any, one_row: bool) -> list[Path]:
+        missing = self.source.get("missing", "skip")
+        table = self._unseen(as_table(values, regressors, self.fit.model.columns, missing, one_row, self.clock))
         self.clock = table.clock or self.clock
         paths, first, transform = [], 0, self.transform.copy()
         # Faulting in a fresh page for every few hundred results would take a third of the time. One large

@@ -6,11 +6,35 @@ from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.options.declare import Settings
-from seqmon.options.groups import HistoryOptions, InputOptions, ModelOptions, MonitorOptions, TestOptions
+from seqmon.options.groups import (
+    FleetOptions,
+    HistoryOptions,
+    InputOptions,
+    ModelOptions,
+    MonitorOptions,
+    OutputOptions,
+    PlotOptions,
+    QuietOptions,
+    SaveOptions,
+    TestOptions,
+    WatchOptions,
+    WorkerOptions,
+)
 from seqmon.options.layers import check_names, layered, read_toml
 
 _PATHS = ("file", "monitor", "state", "output", "metrics", "plot")
 _PER_SERIES = (InputOptions, HistoryOptions, ModelOptions, MonitorOptions, TestOptions)
+SHARED_GROUPS = (
+    *_PER_SERIES,
+    SaveOptions,
+    WatchOptions,
+    FleetOptions,
+    WorkerOptions,
+    OutputOptions,
+    PlotOptions,
+    QuietOptions,
+)
+"""The options of `fit`, `watch` and `test`, whose config the Python interface can share."""
 
 
 def _table(value: Any, name: str, path: str) -> dict[str, Any]:
