@@ -22,7 +22,7 @@ build/sp500.csv: | $(VENV)/.installed-demo
 demo: $(VENV)/.installed-demo build/sp500.csv
 	$(BIN)/seqmon fit build/sp500.csv --start 2003-01-01 --history-end 2006-12-31 --horizon 2000 -o build/monitor.json
 	@echo
-	$(BIN)/seqmon watch build/sp500.csv -m build/monitor.json --format table --plot build/sp500.png; test $$? -eq 3
+	$(BIN)/seqmon watch build/sp500.csv -m build/monitor.json --plot build/sp500.png $$(test -t 1 || echo --quiet); test $$? -eq 3
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python scripts/warm_kernels.py

@@ -57,7 +57,8 @@ class Line:
         verdict = (
             "" if self.target is None else f"target {self.target:.3g}: {'met' if ratio <= self.target else 'MISSED'}"
         )
-        return f"{self.work:<60} {_duration(self.seconds):>8}  {self.peer:<27} {_duration(self.peer_seconds):>8}  x{ratio:<8.3g} {verdict}"
+        ours, theirs = _duration(self.seconds), _duration(self.peer_seconds)
+        return f"{self.work:<60} {ours:>8}  {self.peer:<27} {theirs:>8}  x{ratio:<8.3g} {verdict}"
 
 
 def _duration(seconds: float) -> str:

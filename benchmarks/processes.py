@@ -106,7 +106,7 @@ def large_files(folder: Path, rows: int = 10_000_000) -> Iterator[Line | str]:
         costs[name], peer = _costs(folder, _watch(name, "--quiet"), [*PYTHON, script], repeats=3)
         budget = 2 * peer.seconds + numba.seconds
         yield Line(f"watch --quiet, {rows:,} rows, {name}", costs[name].seconds, "2 x pyarrow + numba", budget, 1)
-        yield f"{name}: pyarrow {peer.seconds:.2f} s, numba {numba.seconds:.2f} s; seqmon's peak {costs[name].peak_mb:.0f} MB"
+        yield f"{name}: pyarrow {peer.seconds:.2f} s, numba {numba.seconds:.2f} s; peak {costs[name].peak_mb:.0f} MB"
     (piped,) = _costs(folder, ["sh", "-c", "cat ticks.csv | " + " ".join(_watch("-", "--quiet"))], repeats=2)
     yield Line("the CSV through a pipe", piped.seconds, "the file", costs["ticks.csv"].seconds, 2)
     for format in ("csv", "jsonl"):
@@ -128,7 +128,7 @@ def _latency(folder: Path, lines: int = 300) -> float:
         for number in range(lines + 1):
             began = time.perf_counter()
             os.write(
-                process.stdin.fileno(), f"2030-01-01 {number // 60:02}:{number % 60:02}:00,100.{number}\n".encode()
+                process.stdin.fileno(), f"2025-01-01 {number // 60:02}:{number % 60:02}:00,100.{number}\n".encode()
             )
             process.stdout.readline()
             waits.append(time.perf_counter() - began)

@@ -25,8 +25,10 @@ from seqmon.options import (
 )
 from seqmon.options.config import SHARED_GROUPS, configured
 from seqmon.retrospective.report import TestResult, analyse
-from seqmon.tabular import Table, as_table
+from seqmon.tabular import Table, as_table, with_time_index
 from seqmon.transforms import observe
+
+PRICE_COLUMNS = ("adj close", "close", "last", "price")
 
 
 def _settings(function: str, options: dict[str, Any], groups: list[type]) -> dict[str, Any]:
@@ -47,6 +49,7 @@ def _named(frame: Any, names: Any) -> Any:
 def _table(data: Any, settings: dict[str, Any]) -> tuple[Table, InputOptions]:
     column, regressors = settings.pop("column", None), settings.pop("regressors", None)
     options = build(InputOptions, settings)
+    data, regressors = with_time_index(data, options.time_column), with_time_index(regressors)
     if isinstance(regressors, list | tuple) and not regressors:
         regressors = None
     by_name = isinstance(regressors[0] if isinstance(regressors, list | tuple) else regressors, str)
@@ -55,6 +58,9 @@ def _table(data: Any, settings: dict[str, Any]) -> tuple[Table, InputOptions]:
     if by_name:
         regressors = _named(data, regressors)
         data = data.drop(columns=regressors.columns)
+    if column is None and settings.get("model") in (None, "garch", "gjr", "sv"):
+        labels = {str(label).lower().replace("_", " "): label for label in getattr(data, "columns", ())}
+        column = next((labels[name] for name in PRICE_COLUMNS if name in labels), None)
     table = as_table(data if column is None else _named(data, column), regressors, missing=options.missing)
     for flag, text, last in (("start", options.start, False), ("end", options.end, True)):
         if text is not None:
@@ -80,7 +86,7 @@ def _issue(messages: list[str]) -> None:
         warnings.warn(message, SeqmonWarning, stacklevel=3)
 
 
-def fit(history: Any, model: str | OwnModel | None = None, **options: Any) -> Monitor:
+def fit(values: Any = None, /, model: str | OwnModel | None = None, **options: Any) -> Monitor:
     """Fit a model (default: garch) to an untransformed history and return a monitor for what follows it.
 
     >>> import numpy as np, seqmon
@@ -89,6 +95,8 @@ def fit(history: Any, model: str | OwnModel | None = None, **options: Any) -> Mo
     >>> monitor.run(rng.normal(2.0, size=200)).alarm is not None
     True
     """
+    # `history` names the data where they are not given by position, and is otherwise the flag of that name.
+    history = options.pop("history", ()) if values is None else values
     settings = _settings("fit", {"model": model, **options}, [HistoryOptions, MonitorOptions])
     table, reading = _table(history, settings)
     family = _model(settings, table)

@@ -7,6 +7,14 @@ Warn = Callable[[str], None]
 """Where a library function sends a sentence for the user; the caller decides how to show it."""
 
 
+class Grave(str):
+    """A warning that the result may be meaningless, which even --quiet does not hide."""
+
+
+def grave(warnings: list[str]) -> list[str]:
+    return [each for each in warnings if isinstance(each, Grave)]
+
+
 class Exit(IntEnum):
     """An interrupt or a termination has its own code; see `seqmon.interrupts`."""
 

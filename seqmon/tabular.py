@@ -10,6 +10,11 @@ from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY, Clock
 from seqmon.errors import DataError, RowError
 
+# More than any regular step: a year, and then some.
+LEAP = 400 * DAY
+MISTYPED = "its time is over a year in the future, which would hide all the rows after it; correct or remove it"
+TIME_COLUMNS = ("date", "datetime", "timestamp", "time")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -29,6 +34,18 @@ class Table:
 
     def original_row(self, index: int) -> int:
         return index if self.rows is None else int(self.rows[index])
+
+
+def first_mistyped(times: Ints | None, previous: int | None, clock: Clock | None) -> int | None:
+    """The first row that leaps far into the future. Taking it would make every real row after it look old.
+
+    A series that reaches the future at its usual pace, as a simulated one may, has no such row.
+    """
+    if times is None or clock is None or not len(times) or times[-1] <= (soon := clock.now() + 2 * DAY):
+        return None
+    gaps = np.diff(times, prepend=times[0] if previous is None else previous)
+    leaps = (times > soon) & (times - gaps <= soon) & (gaps > LEAP)
+    return int(leaps.argmax()) if leaps.any() else None
 
 
 def _numbers(data: Any, one_row: bool) -> Floats:
@@ -65,6 +82,29 @@ def _by_name(data: Any, names: Sequence[str], one_row: bool) -> Any:
     return data[[named[name] for name in names]] if names and named.keys() >= set(names) else data
 
 
+def with_time_index(data: Any, name: str | None = None) -> Any:
+    """A pandas object with its dates as its index, where they were a column, or text."""
+    if not hasattr(data, "iloc") or hasattr(data.index, "tz") or name == "none":
+        return data
+    import pandas as pd
+
+    columns = {str(label).lower(): label for label in getattr(data, "columns", ())}
+    if name is not None and name.lower() not in columns:
+        raise DataError(f"no time column {name!r}; name a column of the DataFrame, or make the times its index")
+    label = next((columns[each] for each in ([name.lower()] if name else TIME_COLUMNS) if each in columns), None)
+    times = data.index if label is None else pd.Index(data[label])
+    if times.inferred_type == "string":
+        try:
+            times = pd.to_datetime(times, format="ISO8601")
+        except ValueError:
+            if label is None and not times.str.match(r"\d+[-/.]\d+[-/.]\d+").any():
+                return data
+            raise DataError("the dates are text that is not ISO 8601; convert them with pandas.to_datetime") from None
+    elif times.inferred_type not in ("datetime64", "date", "period"):
+        return data
+    return (data if label is None else data.drop(columns=label)).set_axis(times)
+
+
 def _times(data: Any, known: Clock | None) -> tuple[Ints | None, Clock | None]:
     index: Any = getattr(data, "index", None)
     if getattr(index, "inferred_type", None) == "date":
@@ -91,6 +131,13 @@ def as_table(
     clock: Clock | None = None,
 ) -> Table:
     """`expected` and `clock` are a fitted monitor's. Its columns are taken by name from a table that has them."""
+    if (
+        not one_row
+        and hasattr(data, "iloc")
+        and hasattr(regressors, "iloc")
+        and not data.index.equals(regressors.index)
+    ):
+        raise DataError("the values and the regressors have different indexes; align them, or pass arrays")
     if regressors is None:
         data = _by_name(data, expected, one_row)
     values = _numbers(data, one_row)
@@ -102,7 +149,10 @@ def as_table(
             raise DataError(f"there are {len(values)} values but {len(extra)} rows of regressors; give a row for each")
         values, names = np.hstack([values, extra]), names + _names(regressors, extra.shape[1], "x")
     if expected and len(names) != len(expected):
-        raise DataError(f"the monitor takes {len(expected)} columns ({', '.join(expected)}), not {len(names)}")
+        raise DataError(
+            f"the monitor takes {len(expected)} columns ({', '.join(expected)}), not {len(names)}; "
+            "give them all, any regressors as `regressors`"
+        )
     table = Table(
         np.ascontiguousarray(values), tuple(names), watched, *((None, None) if one_row else _times(data, clock))
     )

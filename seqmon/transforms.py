@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.clock import Clock, time_bound
+from seqmon.clock import DAY, Clock, time_bound
 from seqmon.errors import DataError, RowError
 from seqmon.options import HistoryOptions
 from seqmon.tabular import Table
@@ -125,11 +125,18 @@ class Observed:
 
 def observe(table: Table, requested: str, is_volatility: bool, history: HistoryOptions | None = None) -> Observed:
     """The table's observations; with `history`, only those in it, and the table cut to match."""
-    history = history or HistoryOptions()
+    history, warnings = history or HistoryOptions(), []
     if history.history_end is not None:
         if table.times is None:
             raise DataError("--history-end needs times, and the input has none; use --history N or --time-column")
         end = time_bound(history.history_end, "--history-end", last=True)
+        if (
+            table.clock
+            and len(table.times) > 1
+            and end - table.times[-1] > max(31 * DAY, 2 * np.diff(table.times).max())
+        ):
+            last = table.clock.text(table.times[-1])
+            warnings.append(f"the data end at {last}, long before --history-end, so all of them are history")
         table = table.part(slice(int(table.times.searchsorted(end, "right"))))
     kind = choose_transform(requested, table.values[: history.history], is_volatility)
     transform = Transform(kind, table.watched)
@@ -139,7 +146,7 @@ def observe(table: Table, requested: str, is_volatility: bool, history: HistoryO
             raise DataError(f"--history is {history.history}, but there are only {len(values)} observations; lower it")
         values, rows = values[: history.history], rows[: history.history]
         table = table.part(slice(int(rows[-1]) + 1))
-    warnings = PriceCheck(table.clock).review(transform, table.values, table.times)
+    warnings += PriceCheck(table.clock).review(transform, table.values, table.times)
     transform.anchor(table.values)
     return Observed(table, transform, np.array(values), rows, warnings)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from seqmon.errors import Exit, SeqmonError
+from seqmon.errors import Exit, SeqmonError, grave
 from seqmon.fleet.database import Database
 from seqmon.fleet.isolation import attempt, failure_code
 from seqmon.fleet.loading import Named, load_series
@@ -38,7 +38,7 @@ def fit_history(history: Loaded, quiet: bool = False) -> Fitted:
     """`quiet` drops doubts about the model, but not those about the data."""
     notes: list[str] = []
     monitor = history.fit(notes.append)
-    warnings = history.price_warnings(monitor) if quiet else monitor.warnings
+    warnings = grave(monitor.warnings) if quiet else monitor.warnings
     return Fitted(fit_document(monitor), encode_monitor(monitor, compact=True), identity(monitor), notes, warnings)
 
 

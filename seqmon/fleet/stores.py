@@ -27,7 +27,10 @@ class Saved:
         """None if a history must be fitted first."""
         where = settings.get("monitor")
         if where and self.identity is None:
-            raise FileError(f"{where} has no monitor for this series; fit again with it included, or leave it out")
+            raise FileError(
+                f"{where} has no monitor for this series; if the input holds many, add --by or --each-column, "
+                "or else fit again with it included"
+            )
         if self.state and self.identity:
             state: State | None = (stored := State.decode(self.state, settings["state"]))
             stored.check_origin(self.identity, settings["state"])

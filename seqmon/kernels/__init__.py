@@ -46,7 +46,9 @@ def announce_compilation(warn: Warn | None) -> None:
 
 def _on_compile() -> None:
     if _announce is not None:
-        _announce("compiling the numerical kernels for this machine; later runs reuse them")
+        _announce(
+            "compiling the numerical kernels for this machine, which takes up to half a minute; later runs reuse them"
+        )
         announce_compilation(None)
 
 

@@ -25,6 +25,8 @@ SEARCH_WORK = 4
 COLLAPSE = 14.0
 # Standardised values are held within this, so that their squares and the covariances of those stay finite.
 HUGE = 1e60
+# A row in a run of far values counts for at most this many ordinary ones.
+MOST_RUN_WEIGHT = 12.0
 
 
 @summing_kernel
@@ -65,20 +67,25 @@ class DivergenceModel(Model):
                 "use --alpha 0, or a history with fewer equal values"
             )
 
-    def held_in_runs(self, values: Floats, far: np.ndarray, low: float, high: float, earlier: Floats) -> Floats:
-        """`values`, held within [low, high] wherever the row len(earlier) rows before was `far` out.
+    def held_in_runs(
+        self, values: Floats, reach: Floats, low: float, high: float, earlier: Floats
+    ) -> tuple[Floats, Floats | float]:
+        """The values to score, and a factor for their scores. A row is far out where its `reach` exceeds 1.
 
         A robust score fades to nothing far from the fit, so it would overlook a very large change as it does an
-        outlier. Holding a run of such rows where the score is strongest tells the two apart. `earlier` carries
-        the last flags of `far` to the next block.
+        outlier. Runs tell the two apart. After one far row, a value is held within [low, high], where the score is
+        strongest. After two, it also counts by how far out it is. The rows of a run are len(earlier) / 2 apart, and
+        `earlier` carries the last flags to the next block.
         """
-        flags = np.concatenate((earlier > 0, far))
+        flags, step = np.concatenate((earlier > 0, reach > 1)), len(earlier) // 2
         earlier[:] = flags[len(values) :]
-        rows = flags[: len(values)].nonzero()[0]
-        if len(rows):
-            values = values.copy()
-            values[rows] = np.minimum(np.maximum(values[rows], low), high)
-        return values
+        rows = flags[step : step + len(values)].nonzero()[0]
+        if not len(rows):
+            return values, 1.0
+        values, factors, third = values.copy(), np.ones(len(values)), rows[flags[rows]]
+        values[rows] = np.minimum(np.maximum(values[rows], low), high)
+        factors[third] = np.minimum(np.maximum(reach[third], 1.0), MOST_RUN_WEIGHT)
+        return values, factors
 
     @property
     def holds_runs(self) -> bool:

@@ -90,14 +90,15 @@ class Exponential(DivergenceModel):
         return float(fastest(_objective, len(history))(np.log(theta), problem, np.empty(1), np.empty((1, 1))))
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
-        return np.zeros(1)
+        return np.zeros(2)
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         sizes, alpha, out = _sizes(theta, data), self.options.alpha, np.empty((1, len(data)))
+        factors: Floats | float = 1.0
         if self.holds_runs:
-            sizes = self.held_in_runs(sizes, sizes > FAR, 0.0, 1 + 1 / alpha, state)
+            sizes, factors = self.held_in_runs(sizes, sizes / FAR, 0.0, 1 + 1 / alpha, state)
         fastest(_fill_scores, len(sizes))(sizes, theta[0], alpha, out[0])
-        return out
+        return out * factors
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         return (_sizes(theta, data) - 1)[None]

@@ -30,8 +30,8 @@ LARGEST_SHOCK = 100.0
 class GaussianModel(DivergenceModel):
     """theta is the mean's parameters, then sigma.
 
-    The state holds the last `warmup` values, a flag for each of the last `warmup + 1` residuals that was far out,
-    and two bounds for each row of the design.
+    The state holds the last `warmup` values, a flag for each of the last `2 * (warmup + 1)` residuals that was far
+    out, and two bounds for each row of the design.
     """
 
     @abstractmethod
@@ -47,20 +47,22 @@ class GaussianModel(DivergenceModel):
             centre = median(row)
             reach = LEVERAGE * robust_size(row - centre)
             bounds += [centre - reach, centre + reach]
-        return np.concatenate((self.initial_lags(history), np.zeros(self.warmup + 1), bounds))
+        return np.concatenate((self.initial_lags(history), np.zeros(2 * self.warmup + 2), bounds))
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         alpha = self.options.alpha
         z, design = self.linearised(theta, data, state)
-        flags, bounds = state[self.warmup : 2 * self.warmup + 1], state[2 * self.warmup + 1 :]
+        flags, bounds = state[self.warmup : 3 * self.warmup + 2], state[3 * self.warmup + 2 :]
+        factors: Floats | float = 1.0
         if not self.is_capped:
             bounds = np.array([-HUGE, HUGE] * len(design))
         if self.holds_runs:
             # One wrong value spoils warmup + 1 residuals, so only a longer run counts.
             strongest = math.sqrt(1 + 2 / alpha)
-            z = self.held_in_runs(z, np.abs(z) > FAR, -strongest, strongest, flags)
+            z, factors = self.held_in_runs(z, np.abs(z) / FAR, -strongest, strongest, flags)
         out = np.empty((len(theta), len(z)))
         fastest(kernels.fill_scores, len(z))(z, design, bounds, theta[-1], alpha, out)
+        out *= factors
         return out
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:

@@ -132,16 +132,19 @@ class Poisson(DivergenceModel):
         return float(fastest(_objective, len(history))(np.zeros(1), problem, np.empty(1), np.empty((1, 1))))
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
-        return np.zeros(1)
+        return np.zeros(2)
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         mean, alpha = theta[0], self.options.alpha
         counts, out = np.ascontiguousarray(data[:, 0]), np.empty((1, len(data)))
+        factors: Floats | float = 1.0
         if self.holds_runs:
-            far, strongest = np.abs(counts - mean) > FAR * math.sqrt(mean) + 1, math.sqrt(mean / alpha) + 1
-            counts = self.held_in_runs(counts, far, np.floor(mean - strongest), np.ceil(mean + strongest), state)
+            reach, strongest = np.abs(counts - mean) / (FAR * math.sqrt(mean) + 1), math.sqrt(mean / alpha) + 1
+            counts, factors = self.held_in_runs(
+                counts, reach, np.floor(mean - strongest), np.ceil(mean + strongest), state
+            )
         fastest(_fill_scores, len(counts))(counts, mean, alpha, out[0])
-        return out
+        return out * factors
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         return (data.T - theta[0]) / math.sqrt(theta[0])

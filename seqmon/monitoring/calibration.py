@@ -97,8 +97,12 @@ def _extrapolated_quantiles(peaks: Floats, level: float, shares: Floats) -> Floa
     return top[-1] * (len(top) / (len(peaks) + 1) / (level * shares)) ** exponent
 
 
+def replicates_needed(level: float) -> int:
+    return math.ceil(1.5 * TAIL_RUNS / max(level, 1e-15))
+
+
 def default_replicates(model: Model, level: float) -> int:
-    needed = math.ceil(1.5 * TAIL_RUNS / level)
+    needed = replicates_needed(level)
     if needed > 1.5 * MOST_REPLICATES * model.replicates:
         # Even the most would leave it extrapolated, and such levels come with thousands of series to fit.
         return EXTRAPOLATING_REPLICATES * model.replicates

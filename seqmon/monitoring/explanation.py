@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.models.units import robust_size
 from seqmon.monitoring.results import Alarm
 from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of
 from seqmon.retrospective.cusum import bridge, evened, score_cusum
 
 if TYPE_CHECKING:
     from seqmon.monitoring.monitor import Monitor
+
+# In robust standard deviations of the residuals.
+FAR = 4.0
 
 
 def _dating_psi(monitor: "Monitor", alarm: Alarm, data: Floats) -> tuple[Floats, list[int]]:
@@ -32,7 +36,19 @@ def _last_old_row(monitor: "Monitor", alarm: Alarm, data: Floats) -> int:
     if monitor.options.locate == "bridge" and (whole := fit_if_possible(fit.model, data)):
         return first + int(score_cusum(whole, data).path[first - 1 : -1].argmax())
     squares, _ = bridge(*_dating_psi(monitor, alarm, data), 1)
-    return first + int(evened(squares)[first - 1 - fit.model.warmup :].argmax())
+    split = first + int(evened(squares)[first - 1 - fit.model.warmup :].argmax())
+    return split if fit.model.is_volatility else _before_far_rows(monitor, data, split)
+
+
+def _before_far_rows(monitor: "Monitor", data: Floats, split: int) -> int:
+    """A robust signal takes the first rows of a very large change for outliers, and so dates it late."""
+    residuals = monitor.fit.psi("residual", data)[0]
+    residuals = np.concatenate([np.zeros(len(data) - len(residuals)), residuals])
+    first = len(monitor.history)
+    far = np.abs(residuals) > FAR * robust_size(residuals[:first])
+    while split > first and far[split - 1]:
+        split -= 1
+    return split
 
 
 def explain(monitor: "Monitor", alarm: Alarm) -> Alarm:

@@ -17,9 +17,10 @@ from seqmon.monitoring.calibration import Calibration
 from seqmon.monitoring.detector import boundary_shape
 from seqmon.monitoring.memory import NO_TIME, Position, Window
 from seqmon.monitoring.results import Alarm, Path, Result, Step
+from seqmon.monitoring.revisions import differences
 from seqmon.monitoring.signals import Signal
 from seqmon.options import MonitorOptions
-from seqmon.tabular import Table, as_table
+from seqmon.tabular import MISTYPED, Table, as_table, first_mistyped, with_time_index
 from seqmon.transforms import PriceCheck, Transform
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
@@ -105,6 +106,10 @@ class Monitor:
             compared = min(seen, len(position.tail))
             if not np.array_equal(table.values[:seen][-compared:], position.tail[-compared:]):
                 seen = 0
+        if seen and differences(self, table.values[:seen], table.times[:seen]).foreign:
+            warnings.warn(
+                "past values differ from those that the monitor has had; is it the same series?", SeqmonWarning, 4
+            )
         # Prices may have been rescaled, so the next return starts from this table's own, if it reaches that far.
         if first < len(table.values):
             self.transform.anchor(table.values[:seen])
@@ -112,6 +117,8 @@ class Monitor:
 
     def _run(self, values: Any, regressors: Any, one_row: bool) -> list[Path]:
         missing = self.source.get("missing", "skip")
+        if not one_row:
+            values, regressors = with_time_index(values), with_time_index(regressors)
         table = self._unseen(as_table(values, regressors, self.fit.model.columns, missing, one_row, self.clock))
         self.clock = table.clock or self.clock
         paths, first, transform = [], 0, self.transform.copy()
@@ -143,7 +150,7 @@ class Monitor:
 
         A bad row raises RowError once it is the first, so the rows before it still count.
         """
-        values = values[:BLOCK]
+        values = values[:BLOCK][: self._plausible_rows(None if times is None else times[:BLOCK])]
         observations, rows = self.transform.apply(values)
         observations = observations[: None if self.horizon is None else self.horizon - self.k]
         try:
@@ -174,6 +181,12 @@ class Monitor:
                 self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
         return result
 
+    def _plausible_rows(self, times: Ints | None) -> int | None:
+        wrong = first_mistyped(times, self.position.last_time, self.clock)
+        if wrong == 0:
+            raise RowError(0, MISTYPED)
+        return wrong
+
     def _detect(self, observations: Floats) -> list[Floats]:
         """Each signal's detector path. On a RowError the signals are as they were."""
         if not len(observations):
@@ -198,6 +211,7 @@ class Monitor:
 
     def collect(self, values: Floats, times: Ints | None, most: int) -> int:
         """After the alarm, keep up to `most` more observations for a refit. Returns the rows used up."""
+        values = values[: self._plausible_rows(times)]
         observations, rows = self.transform.apply(values)
         observations, rows = observations[:most], rows[:most]
         try:

@@ -23,7 +23,7 @@ def event_sentence(event: dict[str, Any]) -> str:
     text = {
         "restart": f"refitted to the {event.get('n')} observations since the change; monitoring again",
         "horizon": f"no change found up to the horizon of {count}",
-        "end": f"stopped after {count}" if event.get("stale") else f"no change found in {count}",
+        "end": f"stopped after {count}" if event.keys() & {"stale", "refitting"} else f"no change found in {count}",
     }
     return messages.printable(about(event.get("series"), text[event["event"]]))
 

@@ -14,6 +14,7 @@ from seqmon.models.fitting import Fit, fit_model
 _PERIODS = {1: " a day", 7: " a week", 30: " a month", 31: " a month"}
 # A sentence leaves out a difference of fewer standard errors than this, unless there is no larger one.
 NOTABLE = 3.0
+OTHER_UNITS = 30.0
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,7 @@ def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) ->
         was.pop("standard deviation", None)
     sizes = {name: _standard_errors(name, was[name], now[name], before, after) for name in was}
     notable = {name: was[name] for name, size in sizes.items() if size >= min(NOTABLE, max(sizes.values()))}
-    return Comparison(old.params if old else None, new.params if new else None, describe(notable, now, unit))
+    sentence = describe(notable, now, unit)
+    if was.get("volatility") and not 1 / OTHER_UNITS < now["volatility"] / was["volatility"] < OTHER_UNITS:
+        sentence += "; so large a change suggests other units, or prices in place of returns"
+    return Comparison(old.params if old else None, new.params if new else None, sentence)

@@ -59,10 +59,6 @@ class Loaded:
             observed = self.observe(model, history, note)
             return fit_observed(model, observed, build(MonitorOptions, self.settings), source, progress)
 
-    def price_warnings(self, monitor: Monitor) -> list[str]:
-        """Those of the fitted monitor's warnings that are about suspect values."""
-        return self.observe(monitor.fit.model, build(HistoryOptions, self.settings), lambda _: None).warnings
-
     def analyse(self, note: Warn) -> tuple[TestResult, Observed]:
         def model_at(alpha: float) -> Model:
             return create_model(build(ModelOptions, {**self.settings, "alpha": alpha}), self.layout.columns)

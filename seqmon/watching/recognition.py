@@ -4,7 +4,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.monitoring.memory import Position
-from seqmon.watching.revisions import DRIFT
+from seqmon.monitoring.revisions import DRIFT
 
 # This many equal rows are no coincidence, unless they hardly vary.
 CONVINCING_ROWS = 8

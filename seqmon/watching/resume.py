@@ -8,9 +8,9 @@ from seqmon.data import Rows
 from seqmon.errors import DataError, Warn
 from seqmon.monitoring.memory import KEPT_HISTORY, NO_TIME
 from seqmon.monitoring.monitor import Monitor
+from seqmon.monitoring.revisions import differences
 from seqmon.options.groups import KEPT_RECENT
 from seqmon.watching import recognition
-from seqmon.watching.revisions import differences
 
 # Rows of a file without times that are searched for the monitor's place.
 SEARCHED_ROWS = 200_000
@@ -144,8 +144,8 @@ class Resume:
             problem = f"{len(found.keys)} of {found.compared} past rows of {self.where} differ from those"
             if self.has_state:
                 raise DataError(
-                    f"{problem} in the state, which seems to belong to another series; check the file and "
-                    "--column, or give this series its own --state"
+                    f"{problem} in the state or its monitor, which seems to belong to another series; "
+                    "check the file, --column and -m, or give this series its own --state"
                 )
             self.warn(f"{problem} that the monitor was fitted to; check that it is the same series")
             return

@@ -207,9 +207,9 @@ class Session:
                 have, need = self._restart_rows(monitor)
                 self.listener.note(self.name, f"not monitoring for now: the refit has {have} of {need} observations")
             if not (monitor.event and self.alarms):
-                stale = {"stale": True} if self.stale else {}
+                marks = {name: True for name, holds in (("stale", self.stale), ("refitting", monitor.event)) if holds}
                 self.listener.event(
-                    self._event("horizon" if monitor.k == monitor.horizon else "end", k=monitor.k, **stale)
+                    self._event("horizon" if monitor.k == monitor.horizon else "end", k=monitor.k, **marks)
                 )
 
     def outcome(self) -> Outcome:

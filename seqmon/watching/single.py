@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator
 
-from seqmon.errors import Exit, SeqmonError
+from seqmon.errors import Exit, SeqmonError, grave
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.saved import load_monitor
 from seqmon.options import PlotOptions, Settings, WatchOptions, build
@@ -23,8 +23,7 @@ def fit_aloud(history: Loaded) -> Monitor:
     """Fit, with notes, a progress bar and the fit's warnings on stderr."""
     with progress_bar("simulating the boundary") as progress:
         monitor = history.fit(messages.note, progress)
-    # --quiet hides doubts about the model, but not those about the data.
-    for warning in monitor.warnings if messages.notes_shown() else history.price_warnings(monitor):
+    for warning in monitor.warnings if messages.notes_shown() else grave(monitor.warnings):
         messages.warning(warning)
     return monitor
 

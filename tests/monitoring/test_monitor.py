@@ -7,6 +7,7 @@ from support import ROOT, shared
 
 import seqmon
 import seqmon.api
+from seqmon.errors import grave
 from seqmon.options.groups import KEPT_RECENT
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
@@ -186,3 +187,83 @@ def test_a_dependent_component_is_dropped_by_name():
 
 def test_the_examples_in_the_docstrings_run():
     assert doctest.testmod(seqmon.api) == (0, 8)
+
+
+@pytest.mark.parametrize("model", ["normal", "ar", "poisson", "exponential"])
+def test_a_burst_alarms_within_rows_and_is_dated_exactly_but_two_wild_rows_do_not(model):
+    calm = np.random.default_rng(0).poisson(5, 600) + (model != "poisson") * np.abs(noise(600))
+    burst, pair = (seqmon.fit(calm[:500], model, replicates=100) for _ in range(2))
+    event = burst.run([*calm[500:], *[500] * 20]).event
+    assert event.k <= 110 and event.change_row == 600
+    assert pair.run([500, 500, *calm[500:]]).alarm is None
+
+
+def test_the_ehec_outbreak_is_caught_within_weeks():
+    cases = pd.read_csv(shared("series/ehec_nrw_weekly.csv"))["cases"].to_numpy()
+    onset = int(np.argmax(cases > 50))
+    assert 0 <= 520 + seqmon.fit(cases[325:520], "poisson").run(cases[520:]).alarm - onset <= 5
+
+
+@pytest.mark.parametrize("form", ["column", "text index"])
+def test_dates_that_are_not_yet_an_index_are_used(sp500_csv, form):
+    frame = pd.read_csv(sp500_csv, index_col="Date" if form == "text index" else None)
+    monitor = seqmon.fit(frame, start="2000", history=499, preset="published", level=0.1)
+    assert monitor.run(frame).event.time == "2004-02-23"
+
+
+def test_the_history_may_be_given_by_keyword():
+    assert seqmon.fit(history=noise(100), **QUICK).n == 100
+
+
+def test_regressors_in_another_order_are_refused():
+    frame = pd.DataFrame({"x": noise(100), "y": noise(100, 1)})
+    with pytest.raises(seqmon.DataError, match="different indexes"):
+        seqmon.fit(frame["y"], "regression", regressors=frame[["x"]][::-1])
+
+
+def test_another_series_or_other_units_are_pointed_out(sp500_prices):
+    history = sp500_prices["2003":"2006"]
+    with pytest.warns(seqmon.SeqmonWarning, match="same series"):
+        seqmon.fit(history, preset="published").run(sp500_prices.shift(5)[:"2007-01"])
+    event = seqmon.fit(history.pct_change(), calibration="asymptotic").run(sp500_prices["2007":]).event
+    assert "prices in place of returns" in event.summary
+
+
+def test_a_date_mistyped_into_the_future_is_refused_but_a_steady_march_there_is_not():
+    series = pd.Series(noise(200), pd.date_range("2001-01-01", periods=200))
+    typo = series.rename({series.index[-1]: pd.Timestamp("2201-07-19")})
+    monitor = seqmon.fit(series[:100], **QUICK)
+    for attempt in (lambda: seqmon.fit(typo, **QUICK), lambda: monitor.run(typo)):
+        with pytest.raises(seqmon.DataError, match=r"row 200: .* in the future"):
+            attempt()
+    assert monitor.k == 99 and monitor.run(series).k.tolist() == [100]
+    yearly = pd.Series(noise(200), pd.date_range("1950", periods=200, freq="YS"))
+    assert len(seqmon.fit(yearly[:60], level=1e-9, **QUICK).run(yearly).k) == 140
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "words"),
+    [
+        (np.random.default_rng(0).poisson(4, 500), {}, "for counts use --model poisson"),
+        (1 + noise(500) / 100, {}, "growth factors"),
+        (100 + noise(500).cumsum(), {"model": "normal"}, "if these are prices"),
+        (noise(500), {"level": 0.95}, "did you mean 0.05"),
+    ],
+)
+def test_a_monitor_that_means_nothing_draws_a_warning_that_quiet_keeps(values, options, words):
+    assert words in " ".join(grave(seqmon.fit(values, calibration="asymptotic", **options).warnings))
+
+
+def test_a_crisis_in_the_history_is_pointed_out(sp500_prices):
+    stormy, calm = (
+        seqmon.fit(sp500_prices[years], calibration="asymptotic")
+        for years in (slice("2006", "2009"), slice("2003", "2006"))
+    )
+    assert "storm around 2008-1" in stormy.warnings[0] and calm.warnings == []
+
+
+def test_a_history_end_long_after_the_data_is_pointed_out(sp500_prices):
+    assert (
+        "all of them are history"
+        in seqmon.fit(sp500_prices["2015":], history_end="2030", preset="published").warnings[0]
+    )

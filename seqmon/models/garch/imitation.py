@@ -19,8 +19,9 @@ MAX_PERSISTENCE = 0.998
 GAP_FLOORS = (0.007, 0.015)
 # A history resolves a memory of this share of its length, so no floor applies to that.
 RESOLVED_MEMORY = 1 / 15
-# A calm history both hides persistence and sets a low baseline. The two errors add up, so reflect by more than 1.
-REFLECTION = 1.5
+# A calm history both hides persistence and sets a low baseline. The two errors add up, so the reflection is
+# by 1 + SHORT_HISTORY / rows, up to MOST_REFLECTION.
+SHORT_HISTORY, MOST_REFLECTION = 500, 3.0
 # A larger residual is taken for a lone event. Redrawn every few hundred rows, it would swamp the simulation.
 LARGEST_SHOCK = 8.0
 # Errors beyond this many forecast standard deviations may be outliers, if at least this share are.
@@ -101,7 +102,7 @@ def plausible_theta(model: "Garch", theta: Floats, refitted: Floats, rows: int) 
     reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
     # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
     floor = min(max(2 * reaction**2, GAP_FLOORS[0]), GAP_FLOORS[1], 1 / (RESOLVED_MEMORY * rows))
-    drawn = gap * (gap / (1 - model.persistence(refitted))) ** REFLECTION
+    drawn = gap * (gap / (1 - model.persistence(refitted))) ** min(1 + SHORT_HISTORY / rows, MOST_REFLECTION)
     # A calm history also hides the reaction to shocks, so that is reflected too, but only upwards.
     factor = min(max(2 - (model.reaction(refitted) / reaction) ** 0.5, 1.0) ** 2, 0.98 / reaction)
     reaction *= factor
