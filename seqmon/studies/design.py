@@ -63,6 +63,8 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
     procedure: MonitorOptions | TestOptions
     if own.task == "test":
         procedure, rows = build(TestOptions, settings), own.rows
+        if procedure.segment or procedure.select_alpha:
+            raise UsageError("a study measures one test of the whole series; drop `segment` and `select_alpha`")
         if rows is None:
             raise UsageError("a study of a test needs `rows`, the length of each series")
     else:

@@ -260,3 +260,15 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
 """
     done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@over(PLAIN)
+@pytest.mark.parametrize("norm", ["max", "l2", "linear"])
+@pytest.mark.parametrize("end", [{}, {"horizon_ratio": 1, "gamma": 0.25}], ids=["open", "closed"])
+def test_every_norm_and_end_has_the_boundary_of_its_limit_law(case, norm, end):
+    monitor = case.monitor(case.data[:400], signal="published", norm=norm, **end)
+    (signal,) = monitor.signals
+    result = monitor.run(*case.arguments(case.data[400:500]))
+    law = seqmon.critical_value(len(signal.detector.whitener), norm=norm, **end) * signal.weight
+    assert result.boundary == pytest.approx(law * (result.k / (400 + result.k)) ** end.get("gamma", 0))
+    assert 0 < result.detector.max() < 2 * law

@@ -71,6 +71,7 @@ def test_delays_count_early_alarms_as_negative_and_misses_as_never():
     ("document", "message"),
     [
         ({}, "needs `history`"),
+        ({"task": "test", "rows": 50, "segment": True}, "drop `segment`"),
         ({"task": "test"}, "needs `rows`"),
         ({"history": 50, "hrizon": 5}, "did you mean 'horizon'"),
         ({"history": 50, "grid": {"alpha": 1}}, "must be a list"),
