@@ -25,6 +25,10 @@ def starting_state(model: Model, signal: str, theta: Floats, history: Floats) ->
     return np.array([centre, typical, typical, typical])
 
 
+def is_size_state(state: Floats) -> bool:
+    return state.shape == (4,) and bool(np.isfinite(state).all()) and state[1] > 0
+
+
 def psi_of(model: Model, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
     if signal not in SIZE_SIGNALS:
         return model.psi(signal, theta, data, state)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.clock import Clock
-from seqmon.models.psi import SIZE_SIGNALS, component_names, starting_state
+from seqmon.models.psi import SIZE_SIGNALS, component_names, is_size_state, starting_state
 from seqmon.monitoring.memory import NO_TIME
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.signals import Signal
@@ -77,6 +77,9 @@ def _check_signal(signal: Signal, rows: np.ndarray, n: int) -> None:
     components, watched = len(component_names(model, signal.name)), len(detector.whitener)
     _require(watched and _finite(detector.whitener, watched, components), "detector")
     _require(_finite(detector.centre, components) and _finite(detector.sums, 3, watched), "detector")
+    if signal.name in SIZE_SIGNALS:
+        _require(is_size_state(signal.state), "recursion")
+        return
     _require(_finite(signal.state, len(starting_state(model, signal.name, signal.theta, rows))), "recursion")
     trial = copy.copy(signal)
     trial.state, trial.detector = signal.state.copy(), copy.copy(detector)
