@@ -40,7 +40,7 @@ wheel-check: $(VENV)/.installed-dev build/sp500.csv
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/run.py
 
-# About two hours of one core. The results are in build/studies.
+# About an hour on two cores. The results are in build/studies.
 studies: $(VENV)/.installed-demo
 	mkdir -p build/studies
 	set -e; for name in song song-kang lee-na leung-ng-yau false-alarms-garch false-alarms-garch-more \
