@@ -141,7 +141,9 @@ def looks_like_time_of_day(cell: str) -> bool:
 def days_since_epoch(year: Ints, month: Ints | int, day: Ints | int) -> tuple[Ints, np.ndarray]:
     """Also which of these dates exist."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
+    first, following = (
+        each.astype("datetime64[D]").astype(np.int64) for each in (months, months + np.timedelta64(1, "M"))
+    )
     days = first + day - 1
     return days, (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (days >= first) & (days < following)
 
