@@ -27,7 +27,9 @@ BATCH = 10
 # Quicker runs are mostly interpreter time, and threads would only queue for its lock.
 THREADED_RUN_SECONDS = 0.0015
 
+# Drawing plausible parameters costs a fit, so one draw serves this many runs.
 RUNS_A_TRUTH = 2
+# Series for each run of the size signals, once a watch is this long.
 CHEAP_DRAWS, LONG_WATCH_ROWS = 3, 2_500
 
 _threads: int | None = None

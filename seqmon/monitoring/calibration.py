@@ -27,9 +27,8 @@ SIMULATED_ROWS = 2_500
 
 # A quantile is read from the simulated peaks while this many lie beyond it, and extrapolated after that.
 TAIL_RUNS = 10
-EXTRAPOLATING_REPLICATES = 3
-MOST_REPLICATES = 20
-"""For a small level, the default number of runs grows up to this many times."""
+# For a small level the default number of runs grows up to the first factor; for a tiny one it takes the second.
+MOST_REPLICATES, EXTRAPOLATING_REPLICATES = 20, 3
 
 # The magnitude is the quickest signal on most changes, so in a simulated boundary it gets more of the level.
 LEVEL_WEIGHTS = {"magnitude": 1.5}

@@ -7,8 +7,8 @@ from typing import Any
 from seqmon.output import messages
 from seqmon.output.fit_report import CSV_HEADER, fit_rows
 from seqmon.output.listener import Outcome, about
-from seqmon.output.results import emit_result, json_line, stdout_is_terminal, table_lines
-from seqmon.output.test_report import csv_rows, pvalue_text, where
+from seqmon.output.results import emit_result, json_line, stdout_is_terminal, table_lines, where
+from seqmon.output.test_report import csv_rows, pvalue_text
 
 Document = dict[str, Any]
 Rows = list[list[Any]]

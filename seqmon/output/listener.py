@@ -9,6 +9,7 @@ from seqmon.errors import Exit, SeqmonError
 from seqmon.monitoring.monitor import Monitor
 from seqmon.monitoring.results import Path, Step
 from seqmon.output import messages
+from seqmon.output.results import where
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ def change_sentence(alarm: dict[str, Any]) -> str:
     summary = alarm["summary"]
     if alarm["change_row"] is None:
         return f"{summary[:1].upper()}{summary[1:]}."
-    row = f"row {alarm['change_row']}"
-    after = f"{alarm['change_time']} ({row})" if alarm["change_time"] else row
-    return f"The change came after {after}: {summary}."
+    return f"The change came after {where(alarm['change_row'], alarm['change_time'])}: {summary}."
 
 
 def alarm_sentence(event: dict[str, Any]) -> str:

@@ -49,6 +49,10 @@ def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
 
 
+def where(row: int, time: str | None) -> str:
+    return f"{time} (row {row})" if time else f"row {row}"
+
+
 def table_lines(rows: Sequence[Sequence[Any]]) -> str:
     """Aligned columns: text to the left, numbers to the right. Plain, since importing rich is slow."""
     columns = []

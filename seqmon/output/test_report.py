@@ -3,7 +3,7 @@
 from typing import Any
 
 from seqmon.output.messages import printable
-from seqmon.output.results import table_lines
+from seqmon.output.results import table_lines, where
 from seqmon.retrospective.report import Finding, TestResult
 
 METHODS = {
@@ -23,10 +23,6 @@ def csv_rows(document: dict[str, Any], segmented: bool) -> list[list[Any]]:
     names = next((list(part["params"]) for _, part in parts if part["params"]), [])
     rows = [[alpha, *(part[key] for key in spans), *map((part["params"] or {}).get, names)] for alpha, part in parts]
     return [["alpha", *spans, *names], *rows]
-
-
-def where(row: int, time: str | None) -> str:
-    return f"{time} (row {row})" if time else f"row {row}"
 
 
 def pvalue_text(pvalue: float) -> str:
