@@ -14,11 +14,11 @@ from measuring import Line, garch_series
 from scipy import optimize
 
 import seqmon
-from seqmon.kernels import compiled
+from seqmon.detectors.cusum import Detector
 from seqmon.models.fitting import fit_model
 from seqmon.models.garch import loss
 from seqmon.models.registry import create_model
-from seqmon.monitoring.detector import Detector
+from seqmon.numerics.kernels import compiled
 from seqmon.options import ModelOptions
 
 warnings.simplefilter("ignore")

@@ -12,9 +12,9 @@ from seqmon.errors import DataError, FileError, FitError, SeqmonError, SeqmonWar
 
 if TYPE_CHECKING:
     from seqmon.api import fit, load, test
-    from seqmon.limits import critical_value, pvalue
+    from seqmon.calibration.limits import critical_value, pvalue
     from seqmon.models.custom import MeanFunction, MomentFunctions
-    from seqmon.monitoring.monitor import Monitor
+    from seqmon.monitor.monitor import Monitor
 
 __version__ = "1.0.0"
 
@@ -39,11 +39,11 @@ __all__ = [
 _HOMES = {
     "MeanFunction": "seqmon.models.custom",
     "MomentFunctions": "seqmon.models.custom",
-    "Monitor": "seqmon.monitoring.monitor",
-    "critical_value": "seqmon.limits",
+    "Monitor": "seqmon.monitor.monitor",
+    "critical_value": "seqmon.calibration.limits",
     "fit": "seqmon.api",
     "load": "seqmon.api",
-    "pvalue": "seqmon.limits",
+    "pvalue": "seqmon.calibration.limits",
     "test": "seqmon.api",
 }
 

@@ -10,9 +10,9 @@ from seqmon.clock import time_bound
 from seqmon.errors import DataError, SeqmonWarning, UsageError
 from seqmon.models.base import Model
 from seqmon.models.registry import create_model, refuse_idle_options
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.saved import OwnModel, load_monitor
-from seqmon.monitoring.training import fit_observed
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.saved import OwnModel, load_monitor
+from seqmon.monitor.training import fit_observed
 from seqmon.options import (
     HistoryOptions,
     InputOptions,

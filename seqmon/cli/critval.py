@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from seqmon.calibration.limits import critical_value, pvalue
+from seqmon.calibration.limits.statistic import DIM
 from seqmon.cli.command import Command
 from seqmon.errors import Exit, UsageError
-from seqmon.limits import critical_value, pvalue
-from seqmon.limits.statistic import DIM
 from seqmon.options import MonitorOptions, OutputOptions, build, option
 from seqmon.options.declare import PROBABILITY, SWITCH, number
 from seqmon.output.results import emit_result, stdout_is_terminal, table_lines

@@ -19,7 +19,7 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
       seqmon inspect prices.csv
       seqmon inspect rates.csv --column USD --date-format %d/%m/%Y --format json
     """
-    from seqmon.data import summarise
+    from seqmon.input import summarise
 
     if len(arguments) != 1:
         raise UsageError("inspect takes one file, or - for standard input")

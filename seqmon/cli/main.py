@@ -9,7 +9,7 @@ import typer
 from seqmon import __version__
 from seqmon.cli.command import Command
 from seqmon.errors import Exit, SeqmonError
-from seqmon.kernels import announce_compilation
+from seqmon.numerics.kernels import announce_compilation
 from seqmon.output import messages
 
 # Each is a module of this package with a COMMAND. They import what is heavy only when they run.

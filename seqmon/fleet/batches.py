@@ -6,7 +6,6 @@ from itertools import islice
 from typing import Any
 
 from seqmon.clock import Clock
-from seqmon.data import Rows
 from seqmon.errors import SeqmonError
 from seqmon.fleet.fitting import FITS_A_PROCESS, Fitted, fit_each, fit_history
 from seqmon.fleet.isolation import attempt
@@ -14,9 +13,10 @@ from seqmon.fleet.loading import load_files
 from seqmon.fleet.members import Member, shared_level
 from seqmon.fleet.stores import Saved, Stores, has_shared_level
 from seqmon.fleet.workers import Pool, open_workers
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.results import Path
-from seqmon.monitoring.saved import decode_monitor
+from seqmon.input import Rows
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.results import Path
+from seqmon.monitor.saved import decode_monitor
 from seqmon.options import QuietOptions, Settings, WorkerOptions, build
 from seqmon.output.fleet_report import ABSENT, Remarks
 from seqmon.output.listener import Listener, Outcome

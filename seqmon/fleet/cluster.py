@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any
 
 from seqmon import __version__
+from seqmon.calibration.bootstrap import limit_threads
 from seqmon.errors import SeqmonError
 from seqmon.fleet.workers import Function, Pool
-from seqmon.monitoring.bootstrap import limit_threads
 
 CONNECT_SECONDS = 3
 # How long a cluster may be without workers, as while one is being replaced.

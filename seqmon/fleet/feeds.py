@@ -5,12 +5,12 @@ import threading
 from collections.abc import Sequence
 from functools import partial
 
-from seqmon.data import Panel, Rows, open_panel
 from seqmon.errors import UsageError
 from seqmon.fleet.isolation import attempt
 from seqmon.fleet.loading import series_count
 from seqmon.fleet.members import Member, shares_level
 from seqmon.fleet.streams import NOTHING_NEW, Delivery, Streams
+from seqmon.input import Panel, Rows, open_panel
 from seqmon.options import FleetOptions, InputOptions, WatchOptions, build
 from seqmon.watching.session import Origin, Session
 from seqmon.watching.state import State

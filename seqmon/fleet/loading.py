@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from seqmon.data import Panel, Rows, open_panel
-from seqmon.data.reading import input_name
 from seqmon.errors import DataError, SeqmonError
 from seqmon.fleet.isolation import attempt
 from seqmon.fleet.members import Member, file_members, is_panel, panel_path, shared_level
+from seqmon.input import Panel, Rows, open_panel
+from seqmon.input.reading import input_name
 from seqmon.options import FleetOptions, InputOptions, Settings, build
 from seqmon.output import messages
 from seqmon.output.listener import Listener

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from seqmon.calibration.bootstrap import Progress, limit_threads
 from seqmon.errors import Warn
-from seqmon.monitoring.bootstrap import Progress, limit_threads
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.saved import decode_monitor
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.saved import decode_monitor
 from seqmon.options import WorkerOptions, build
 from seqmon.retrospective.report import TestResult
 from seqmon.transforms import Observed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from seqmon.errors import FileError, UsageError
 from seqmon.fleet.database import Database
 from seqmon.fleet.members import shares_level
-from seqmon.monitoring.saved import decode_monitor
+from seqmon.monitor.saved import decode_monitor
 from seqmon.options import Settings
 from seqmon.watching.state import State, check_settings
 from seqmon.watching.watch import starting_state

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
-from seqmon.data import Layout, Rows
 from seqmon.errors import SeqmonError
 from seqmon.fleet.fitting import FITS_A_PROCESS, Fitted, fit_each
 from seqmon.fleet.isolation import attempt
 from seqmon.fleet.members import shared_level
 from seqmon.fleet.stores import Saved, Stores
 from seqmon.fleet.workers import Workers, open_workers
-from seqmon.monitoring.saved import decode_monitor
+from seqmon.input import Layout, Rows
+from seqmon.monitor.saved import decode_monitor
 from seqmon.options import QuietOptions, Settings, WorkerOptions, build
 from seqmon.output.fleet_report import ABSENT, Remarks
 from seqmon.output.listener import Outcome

@@ -15,7 +15,7 @@ from seqmon.fleet.isolation import failure_code
 from seqmon.fleet.members import Member, file_members, is_panel, panel_path
 from seqmon.fleet.stores import Stores, has_shared_level
 from seqmon.fleet.streams import Streams
-from seqmon.monitoring.monitor import Monitor
+from seqmon.monitor.monitor import Monitor
 from seqmon.options import HistoryOptions, OutputOptions, PlotOptions, Settings, WatchOptions, build
 from seqmon.output import messages
 from seqmon.output.choice import listener_for

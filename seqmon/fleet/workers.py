@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
+from seqmon.calibration.bootstrap import available_cores, limit_threads
 from seqmon.errors import SeqmonError
-from seqmon.monitoring.bootstrap import available_cores, limit_threads
 from seqmon.options import WorkerOptions
 
 Function = Callable[[Any], Any]

@@ -3,8 +3,8 @@
 import math
 
 from seqmon.arrays import Floats
-from seqmon.kernels import kernel
 from seqmon.models.counts import LARGEST_MEAN
+from seqmon.numerics.kernels import kernel
 
 # Below this mean a count is drawn exactly; above it, from the gamma law that it then resembles.
 SMALL_MEAN = 30.0

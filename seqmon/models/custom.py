@@ -9,9 +9,6 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, RowError, UsageError
-from seqmon.estimation.covariance import jacobian
-from seqmon.estimation.newton import minimise
-from seqmon.kernels import fastest
 from seqmon.models import gaussian_kernels as kernels
 from seqmon.models.base import Estimate, Innovations, Model, Sampler
 from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE
@@ -20,6 +17,9 @@ from seqmon.models.least_squares import first_collinear, unexplained_shares
 from seqmon.models.moments import LARGEST_TERM, MeansModel
 from seqmon.models.resampling import block_length, block_rows
 from seqmon.models.units import robust_size
+from seqmon.numerics.covariance import jacobian
+from seqmon.numerics.kernels import fastest
+from seqmon.numerics.newton import minimise
 from seqmon.options import ModelOptions
 
 

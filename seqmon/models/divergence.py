@@ -12,9 +12,9 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError
-from seqmon.kernels import summing_kernel
-from seqmon.kernels.elementary import exp
 from seqmon.models.base import Model
+from seqmon.numerics.kernels import summing_kernel
+from seqmon.numerics.kernels.elementary import exp
 
 TOLERANCE = 1e-11
 # Below this alpha, 1 - weight loses too many digits.

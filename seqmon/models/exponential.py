@@ -6,13 +6,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
-from seqmon.estimation.newton import minimise
-from seqmon.kernels import fastest, kernel, summing_kernel
-from seqmon.kernels.elementary import exp
 from seqmon.models.base import Estimate, Innovations, Sampler, resampled
 from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
 from seqmon.models.resampling import spread_out
 from seqmon.models.units import Units, median
+from seqmon.numerics.kernels import fastest, kernel, summing_kernel
+from seqmon.numerics.kernels.elementary import exp
+from seqmon.numerics.newton import minimise
 
 # A value of this many means may begin a run of outliers.
 FAR = 6.0

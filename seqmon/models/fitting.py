@@ -6,12 +6,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, FitError, RowError
-from seqmon.estimation.covariance import bartlett_bandwidth, covariance, jacobian
-from seqmon.estimation.whitening import independent_components
 from seqmon.models.base import Model
 from seqmon.models.psi import series_psi
 from seqmon.models.units import Units
-from seqmon.options.groups import MAX_HISTORY
+from seqmon.numerics.covariance import bartlett_bandwidth, covariance, jacobian
+from seqmon.numerics.whitening import independent_components
+from seqmon.options.reading import MAX_HISTORY
 
 # Squares, and the products of squares in a covariance, must stay finite.
 LARGEST_VALUE = 1e60

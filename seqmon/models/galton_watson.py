@@ -9,12 +9,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.kernels import fastest
 from seqmon.models.base import BURN_IN, Estimate, Innovations, Model, Sampler
 from seqmon.models.branching_kernels import branch
 from seqmon.models.counts import LARGEST_MEAN, require_counts
 from seqmon.models.least_squares import first_collinear, least_squares, unexplained_shares
 from seqmon.models.units import Units
+from seqmon.numerics.kernels import fastest
 from seqmon.options import ModelOptions
 
 NEAR_CRITICAL = 0.95

@@ -8,13 +8,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.kernels import fastest
 from seqmon.models import gaussian_kernels as kernels
 from seqmon.models.base import Estimate, Innovations, Sampler
 from seqmon.models.divergence import HUGE, SEARCH_WORK, DivergenceModel
 from seqmon.models.least_squares import first_collinear, least_squares, trimmed_start, unexplained_shares
 from seqmon.models.resampling import block_length, block_rows, shocks_like
 from seqmon.models.units import Units, median, robust_size
+from seqmon.numerics.kernels import fastest
 
 # Residuals this small beside the data's spread are rounding.
 ROUNDING = 1e-10

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.estimation.newton import minimise
-from seqmon.kernels import kernel, summing_kernel
-from seqmon.kernels.elementary import exp
 from seqmon.models.divergence import COLLAPSE, HUGE, TOLERANCE, weigh
+from seqmon.numerics.kernels import kernel, summing_kernel
+from seqmon.numerics.kernels.elementary import exp
+from seqmon.numerics.newton import minimise
 
 Problem = tuple[Floats, Floats, float, float, Floats]
 """Response, design, alpha, the unit of sigma, and scratch space of shape (3, observations)."""

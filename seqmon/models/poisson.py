@@ -6,13 +6,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.estimation.newton import minimise
-from seqmon.kernels import fastest, kernel
-from seqmon.kernels.elementary import exp, log
 from seqmon.models.base import Estimate, Innovations, Sampler
 from seqmon.models.counts import LARGEST_MEAN, require_counts
 from seqmon.models.divergence import COLLAPSE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
 from seqmon.models.units import NORMAL_MAD, median
+from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import exp, log
+from seqmon.numerics.newton import minimise
 
 SMALL_COUNT = 64
 LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(SMALL_COUNT)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.kernels import fastest, kernel
+from seqmon.numerics.kernels import fastest, kernel
 
 
 def persistence(phi: Floats) -> float:

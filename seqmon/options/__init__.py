@@ -1,21 +1,13 @@
 """Every option, declared once for the command line, TOML files and the Python API."""
 
 from seqmon.options.declare import Settings, build, option
-from seqmon.options.groups import (
-    FleetOptions,
-    HistoryOptions,
-    InputOptions,
-    ModelOptions,
-    MonitorOptions,
-    OutputOptions,
-    PlotOptions,
-    QuietOptions,
-    SaveOptions,
-    TestOptions,
-    WatchOptions,
-    WorkerOptions,
-)
 from seqmon.options.layers import check_names, layered, read_toml
+from seqmon.options.model import ModelOptions
+from seqmon.options.monitor import MonitorOptions
+from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
+from seqmon.options.reading import HistoryOptions, InputOptions
+from seqmon.options.retrospective import TestOptions
+from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
 
 __all__ = [
     "FleetOptions",

@@ -6,21 +6,13 @@ from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.options.declare import Settings
-from seqmon.options.groups import (
-    FleetOptions,
-    HistoryOptions,
-    InputOptions,
-    ModelOptions,
-    MonitorOptions,
-    OutputOptions,
-    PlotOptions,
-    QuietOptions,
-    SaveOptions,
-    TestOptions,
-    WatchOptions,
-    WorkerOptions,
-)
 from seqmon.options.layers import check_names, layered, read_toml
+from seqmon.options.model import ModelOptions
+from seqmon.options.monitor import MonitorOptions
+from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
+from seqmon.options.reading import HistoryOptions, InputOptions
+from seqmon.options.retrospective import TestOptions
+from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
 
 _PATHS = ("file", "monitor", "state", "output", "metrics", "plot")
 _PER_SERIES = (InputOptions, HistoryOptions, ModelOptions, MonitorOptions, TestOptions)

@@ -6,7 +6,8 @@ from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.options.declare import POSITIVE, PROBABILITY, SWITCH, Parser, choice, number, option, several, text, whole
-from seqmon.options.groups import ERROR_LAW, MAX_HISTORY
+from seqmon.options.model import ERROR_LAW
+from seqmon.options.reading import MAX_HISTORY
 
 Assignments = tuple[tuple[str, float], ...]
 """Parameter values by name; the names are empty where all values were given in order."""

@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from seqmon.monitoring.monitor import Monitor
+from seqmon.monitor.monitor import Monitor
 from seqmon.output.messages import printable
 from seqmon.output.results import table_lines
 

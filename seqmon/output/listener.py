@@ -6,8 +6,8 @@ from typing import Any
 
 from seqmon.clock import Clock
 from seqmon.errors import Exit, SeqmonError
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.results import Path, Step
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.results import Path, Step
 from seqmon.output import messages
 from seqmon.output.results import where
 

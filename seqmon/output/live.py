@@ -15,8 +15,8 @@ from rich.text import Text
 
 from seqmon.clock import Clock
 from seqmon.interrupts import uninterrupted
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.results import Path, Step
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.results import Path, Step
 from seqmon.output.listener import Listener, Outcome, change_sentence
 from seqmon.output.messages import printable
 from seqmon.output.results import shown

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.clock import Clock
-from seqmon.monitoring.results import Path
+from seqmon.monitor.results import Path
 from seqmon.output import messages
 from seqmon.output.listener import Listener, about, alarm_sentence
 from seqmon.output.results import csv_lines, json_line, shown

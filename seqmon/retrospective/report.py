@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 from seqmon.arrays import Floats
+from seqmon.calibration.limits import critical_value
 from seqmon.clock import time_bound
 from seqmon.errors import DataError, UsageError
-from seqmon.kernels import expect_heavy_work
-from seqmon.limits import critical_value
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, check_rows
+from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import ModelOptions, TestOptions
 from seqmon.retrospective.analysis import Change, forecast_error, run_cusum, segment
 from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of

@@ -8,9 +8,9 @@ from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.models.base import Model
-from seqmon.monitoring.signals import chosen_signals
 from seqmon.options import ModelOptions, MonitorOptions, Settings, TestOptions, build, check_names, layered
 from seqmon.options.scenario import CellOptions, ScenarioOptions, SimulateOptions, StudyOptions
+from seqmon.signals.trained import chosen_signals
 from seqmon.studies.scenario import Scenario, simulated_model
 
 # Rows monitored in an open-ended cell, in history lengths.

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from seqmon.calibration.bootstrap import Progress
 from seqmon.errors import DataError, FitError
-from seqmon.kernels import expect_heavy_work
-from seqmon.monitoring.bootstrap import Progress
-from seqmon.monitoring.memory import Position
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.training import train_monitor
+from seqmon.monitor.memory import Position
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.training import train_monitor
+from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import MonitorOptions, TestOptions
 from seqmon.retrospective.analysis import run_cusum
 from seqmon.studies.design import Cell

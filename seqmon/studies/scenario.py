@@ -11,7 +11,7 @@ from seqmon.errors import DataError, UsageError
 from seqmon.models.base import BURN_IN, Innovations, Model, unit_shocks
 from seqmon.models.registry import create_model, model_class
 from seqmon.options import ModelOptions
-from seqmon.options.groups import freedom_of
+from seqmon.options.model import freedom_of
 from seqmon.options.scenario import Assignments, ScenarioOptions
 
 BLOCK_ROWS = 16_384

@@ -4,8 +4,8 @@ import os
 import time
 
 from seqmon.clock import DAY, SECOND, Clock
-from seqmon.monitoring.memory import NO_TIME
-from seqmon.monitoring.monitor import Monitor
+from seqmon.monitor.memory import NO_TIME
+from seqmon.monitor.monitor import Monitor
 
 # What feeds a pipe gets this long to catch up, unless --max-age is shorter.
 CATCH_UP_SECONDS = 60.0

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seqmon.calibration.bootstrap import Progress
 from seqmon.clock import time_bound
-from seqmon.data import Layout, Rows, open_source, read_series
-from seqmon.data.reading import input_name
 from seqmon.errors import DataError, RowError, Warn
+from seqmon.input import Layout, Rows, open_source, read_series
+from seqmon.input.reading import input_name
 from seqmon.models.base import Model
 from seqmon.models.registry import create_model, model_class
-from seqmon.monitoring.bootstrap import Progress
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.training import fit_observed
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.training import fit_observed
 from seqmon.options import HistoryOptions, InputOptions, ModelOptions, MonitorOptions, Settings, TestOptions, build
-from seqmon.options.groups import MAX_HISTORY
+from seqmon.options.reading import MAX_HISTORY
 from seqmon.retrospective.report import TestResult, analyse
 from seqmon.tabular import Table
 from seqmon.transforms import Observed, Transform, choose_transform, observe

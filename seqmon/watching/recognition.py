@@ -3,8 +3,8 @@
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.monitoring.memory import Position
-from seqmon.monitoring.revisions import DRIFT
+from seqmon.monitor.memory import Position
+from seqmon.monitor.revisions import DRIFT
 
 # This many equal rows are no coincidence, unless they hardly vary.
 CONVINCING_ROWS = 8

@@ -4,12 +4,12 @@ import numpy as np
 
 from seqmon.arrays import Ints
 from seqmon.clock import DAY, Clock
-from seqmon.data import Rows
 from seqmon.errors import DataError, Warn
-from seqmon.monitoring.memory import KEPT_HISTORY, NO_TIME
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.revisions import differences
-from seqmon.options.groups import KEPT_RECENT
+from seqmon.input import Rows
+from seqmon.monitor.memory import KEPT_HISTORY, NO_TIME
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.revisions import differences
+from seqmon.options.monitor import KEPT_RECENT
 from seqmon.watching import recognition
 
 # Rows of a file without times that are searched for the monitor's place.

@@ -2,12 +2,12 @@
 
 from dataclasses import asdict, dataclass
 
-from seqmon.data import Layout, Rows
-from seqmon.data.reading import input_name
 from seqmon.errors import DataError, SeqmonError
+from seqmon.input import Layout, Rows
+from seqmon.input.reading import input_name
 from seqmon.interrupts import uninterrupted
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.training import refit
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.training import refit
 from seqmon.options import Settings, WatchOptions, build
 from seqmon.output.listener import Listener, Outcome
 from seqmon.transforms import PriceCheck, Transform

@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable, Iterator
 
 from seqmon.errors import Exit, SeqmonError, grave
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.saved import load_monitor
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.saved import load_monitor
 from seqmon.options import PlotOptions, Settings, WatchOptions, build
 from seqmon.output import messages
 from seqmon.output.choice import listener_for

@@ -7,10 +7,10 @@ import zlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from seqmon.data import Layout
 from seqmon.errors import FileError, UsageError
-from seqmon.monitoring.monitor import Monitor
-from seqmon.monitoring.saved import fitted_document, monitor_from, progress_document
+from seqmon.input import Layout
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.saved import fitted_document, monitor_from, progress_document
 from seqmon.options import HistoryOptions, ModelOptions, MonitorOptions, Settings, build
 from seqmon.options.declare import flag_name
 from seqmon.storage import decode_document, decoding, encode_document, typed

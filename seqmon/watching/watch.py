@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable, Iterable
 
-from seqmon.data import Rows, Source, open_source
 from seqmon.errors import FileError, SeqmonError, UsageError, Warn
+from seqmon.input import Rows, Source, open_source
 from seqmon.interrupts import uninterrupted
-from seqmon.monitoring.monitor import Monitor
+from seqmon.monitor.monitor import Monitor
 from seqmon.options import HistoryOptions, InputOptions, Settings, WatchOptions, build
 from seqmon.output.listener import Listener
 from seqmon.watching.history import Loaded

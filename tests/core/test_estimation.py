@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, optimize
 
-from seqmon.estimation.covariance import bartlett_bandwidth, covariance
-from seqmon.estimation.newton import minimise
-from seqmon.estimation.whitening import independent_components, whitener
+from seqmon.numerics.covariance import bartlett_bandwidth, covariance
+from seqmon.numerics.newton import minimise
+from seqmon.numerics.whitening import independent_components, whitener
 
 SEEDS = st.integers(0, 10_000)
 

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from seqmon import kernels
-from seqmon.kernels import compiled, compiler, kernel
-from seqmon.kernels.elementary import exp, log
+from seqmon.numerics import kernels
+from seqmon.numerics.kernels import compiled, compiler, kernel
+from seqmon.numerics.kernels.elementary import exp, log
 
 
 @kernel
@@ -35,7 +35,8 @@ def test_exp_never_overflows_compiled_or_not():
 
 
 def run_kernel(folder):
-    script = "import seqmon.kernels as k, outer; k.announce_compilation(print); print(k.compiled(outer.twice)(1.0))"
+    script = "import seqmon.numerics.kernels as k, outer; k.announce_compilation(print)\n"
+    script += "print(k.compiled(outer.twice)(1.0))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     done = subprocess.run([sys.executable, "-c", script], cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -43,7 +44,7 @@ def run_kernel(folder):
 
 
 def test_the_cache_is_reused_but_never_stale_or_fatal(tmp_path):
-    header = "from seqmon.kernels import kernel\n"
+    header = "from seqmon.numerics.kernels import kernel\n"
     (tmp_path / "outer.py").write_text(header + "from inner import step\n@kernel\ndef twice(x): return 2 * step(x)")
     (tmp_path / "inner.py").write_text(header + "@kernel\ndef step(x): return x + 1")
     assert run_kernel(tmp_path) == (True, 4)

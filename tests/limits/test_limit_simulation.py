@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seqmon.limits import pvalue
+from seqmon.calibration.limits import pvalue
 
 PATHS, STEPS = 12_000, 400
 

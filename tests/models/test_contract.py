@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import seqmon
-from seqmon import kernels
-from seqmon.estimation.covariance import jacobian
+from seqmon.calibration.boundaries import asymptotic
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.psi import psi_of, series_psi, starting_state
 from seqmon.models.registry import MODELS, create_model
-from seqmon.monitoring.calibration import asymptotic
-from seqmon.monitoring.signals import train
+from seqmon.numerics import kernels
+from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions, MonitorOptions, build
+from seqmon.signals.trained import train
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning", "error::RuntimeWarning")
 

@@ -7,11 +7,11 @@ from scipy import integrate, optimize, stats
 from support import shared
 
 from seqmon.errors import DataError, UsageError
-from seqmon.estimation.covariance import jacobian
 from seqmon.models.fitting import fit_model, fit_warnings, standard_errors
 from seqmon.models.garch import loss
 from seqmon.models.psi import series_psi
 from seqmon.models.registry import create_model
+from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
 
 

@@ -14,12 +14,12 @@ from support import shared
 
 import seqmon
 from seqmon.errors import FitError, RowError, SeqmonWarning, UsageError
-from seqmon.estimation.covariance import jacobian
 from seqmon.models.fitting import fit_model, series_psi, standard_errors
 from seqmon.models.latent import process
 from seqmon.models.latent.search import to_point, to_theta
 from seqmon.models.recurrence import persistence
 from seqmon.models.registry import create_model
+from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

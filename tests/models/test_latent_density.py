@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize
 
-from seqmon.estimation.covariance import jacobian
 from seqmon.models.latent.laws import BernoulliLaw, NormalLaw, PoissonLaw
 from seqmon.models.latent.pairs import PairDensity, blocks
 from seqmon.models.registry import create_model
+from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
 
 LOG_LIKELIHOODS = {

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from support import ROOT
 
 from seqmon.errors import DataError
-from seqmon.monitoring.results import Step
+from seqmon.monitor.results import Step
 from seqmon.output.listener import Outcome
 from seqmon.output.metrics import GAUGES, write_metrics
 

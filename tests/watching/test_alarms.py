@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import seqmon
-from seqmon.monitoring import explanation
-from seqmon.options.groups import KEPT_RECENT
+from seqmon.monitor import explanation
+from seqmon.options.monitor import KEPT_RECENT
 
 LOG = "--on-alarm", "cat >> hook.log"
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.kernels import fastest
 from seqmon.models.base import Sampler, resampled
 from seqmon.models.garch.loss import mean_loss
 from seqmon.models.resampling import spread_out
+from seqmon.numerics.kernels import fastest
 
 if TYPE_CHECKING:
     from seqmon.models.garch.model import Garch

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.estimation.newton import minimise
-from seqmon.kernels import kernel, summing_kernel
-from seqmon.kernels.elementary import exp, log
 from seqmon.models.garch.recursion import ERROR, VARIANCE, Shape, layout, recur, start
+from seqmon.numerics.kernels import kernel, summing_kernel
+from seqmon.numerics.kernels.elementary import exp, log
+from seqmon.numerics.newton import minimise
 
 Law = tuple[float, float, float, float]
 """alpha, 1 / degrees of freedom, the log of the error density at zero, and the integral of its power."""

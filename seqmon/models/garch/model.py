@@ -8,12 +8,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.kernels import fastest
 from seqmon.models import recurrence
 from seqmon.models.base import Estimate, Innovations, Model, Sampler, unit_shocks
 from seqmon.models.garch import imitation, loss, recursion, search
 from seqmon.models.garch.imitation import LARGEST_SHOCK, MAX_PERSISTENCE
 from seqmon.models.units import Units, robust_size
+from seqmon.numerics.kernels import fastest
 from seqmon.options import ModelOptions
 
 # With capped shocks, an error counts for at most this many of its forecast standard deviations.

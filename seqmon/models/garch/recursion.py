@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.kernels import kernel
+from seqmon.numerics.kernels import kernel
 
 Shape = tuple[int, int, int, int, int, int]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.kernels import compiled
 from seqmon.models.garch.loss import Problem, descend
 from seqmon.models.garch.recursion import Shape, layout
+from seqmon.numerics.kernels import compiled
 
 SMALLEST_OMEGA = 1e-8
 LARGEST_ALPHA = 10.0

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.estimation.covariance import jacobian
-from seqmon.estimation.newton import minimise
 from seqmon.models.latent import process
 from seqmon.models.latent.laws import Law
 from seqmon.models.latent.pairs import Block, PairDensity, blocks
 from seqmon.models.latent.quadrature import DIGITS, ROUGH_DIGITS
+from seqmon.numerics.covariance import jacobian
+from seqmon.numerics.newton import minimise
 
 LARGEST_PARTIAL = 0.999
 LARGEST_VARIANCE = 625.0

@@ -14,7 +14,7 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.models.fitting import Fit
 from seqmon.models.units import robust_size
-from seqmon.monitoring.memory import NO_TIME
+from seqmon.monitor.memory import NO_TIME
 from seqmon.output.messages import printable
 from seqmon.storage import write_atomically
 

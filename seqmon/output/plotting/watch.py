@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from seqmon.monitoring.detector import boundary_shape
-from seqmon.monitoring.monitor import Monitor
+from seqmon.detectors.cusum import boundary_shape
+from seqmon.monitor.monitor import Monitor
 from seqmon.output.plotting.canvas import (
     ALARM,
     CHANGE,

@@ -1,0 +1,140 @@
+"""Simulating the whole procedure under no change: estimate, train, monitor."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.detectors.cusum import boundary_shape
+from seqmon.errors import DataError, FitError
+from seqmon.models.base import Model, Sampler
+from seqmon.models.psi import SIZE_SIGNALS
+from seqmon.models.units import Units
+from seqmon.options import MonitorOptions
+from seqmon.signals.trained import monitored_model, train
+
+Progress = Callable[[int, int], None]
+"""Told how many of how many steps are done."""
+
+# Runs that share a random stream. Fixed, so that results do not depend on the number of threads.
+BATCH = 10
+# Quicker runs are mostly interpreter time, and threads would only queue for its lock.
+THREADED_RUN_SECONDS = 0.0015
+
+# Drawing plausible parameters costs a fit, so one draw serves this many runs.
+RUNS_A_TRUTH = 2
+# Series for each run of the size signals, once a watch is this long.
+CHEAP_DRAWS, LONG_WATCH_ROWS = 3, 2_500
+
+_threads: int | None = None
+
+
+def limit_threads(count: int | None) -> None:
+    """Worker processes, which have a core each, set this to 1. None means every core."""
+    global _threads
+    _threads = count
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Replication:
+    model: Model
+    theta: Floats
+    sampler: Sampler
+    names: Sequence[str]
+    n: int
+    rows: int
+    options: MonitorOptions
+
+    def _refit(self, series: Floats, truth: Floats) -> tuple[Floats, Floats, Units]:
+        """The series as a monitor would see it, the estimate for that, and the units that lead back."""
+        model = self.model
+        model.check_history(series[: self.n])
+        units = model.units(series[: self.n])
+        data = units.standardise(series)
+        estimate = model.estimate(data[: self.n], model.in_units(truth, units.inverse))
+        if not estimate.converged:
+            raise FitError("no optimum")
+        if model.options.scale == "none":
+            return series, model.in_units(estimate.theta, units), Units.identity(series.shape[1])
+        return data, estimate.theta, units
+
+    @cached_property
+    def _watched(self) -> Model:
+        return monitored_model(self.model, self.options)
+
+    @cached_property
+    def _shape(self) -> Floats:
+        return boundary_shape(self.options.gamma, self.n, 0, self.rows)
+
+    def _peak(self, name: str, theta: Floats, data: Floats) -> float:
+        path = train(self._watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
+        return (path / self._shape if self.options.gamma else path).max()
+
+    @property
+    def draws(self) -> int:
+        """Series for each run. Over a long watch the size signals have heavy tails, and need no fit."""
+        cheap = self.options.covariance != "hac" and any(name in SIZE_SIGNALS for name in self.names)
+        return CHEAP_DRAWS if cheap and self.rows >= LONG_WATCH_ROWS else 1
+
+    def _truth(self, rng: np.random.Generator) -> Floats:
+        """Parameters that might be the true ones, so that the boundary allows for the estimate's error."""
+        model = self.model
+        if type(model).plausible_theta is Model.plausible_theta:
+            return self.theta
+        data, theta, units = self._refit(self.sampler(self.theta, self.n, rng), self.theta)
+        return model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data), units), self.n)
+
+    def _run(self, truth: Floats, rng: np.random.Generator) -> list[list[float]]:
+        length = self.n + self.rows
+        data, theta, _ = self._refit(self.sampler(truth, length, rng), truth)
+        first = {name: self._peak(name, theta, data) for name in self.names}
+        rows = [list(first.values())]
+        for _ in range(self.draws - 1):
+            data = self.sampler(truth, length, rng)
+            rows.append([self._peak(name, truth, data) if name in SIZE_SIGNALS else first[name] for name in self.names])
+        return rows
+
+    def peaks(self, runs: int, rng: np.random.Generator) -> Floats:
+        """Each signal's highest detector against a unit boundary, `draws` rows a run; NaN where the fit failed."""
+        peaks = np.full((runs, self.draws, len(self.names)), np.nan)
+        truth = None
+        for run in range(runs):
+            with contextlib.suppress(FitError, DataError, np.linalg.LinAlgError):
+                truth = self._truth(rng) if truth is None or run % RUNS_A_TRUTH == 0 else truth
+                peaks[run] = self._run(truth, rng)
+        return peaks.reshape(-1, len(self.names))
+
+
+def simulate_peaks(replication: Replication, replicates: int, progress: Progress | None) -> Floats:
+    """`Replication.peaks` for that many runs, seeded by the options."""
+    firsts = range(0, replicates, BATCH)
+
+    def batch(first: int) -> Floats:
+        with np.errstate(all="ignore"):
+            rng = np.random.default_rng([replication.options.seed, first])
+            return replication.peaks(min(BATCH, replicates - first), rng)
+
+    # The first batch loads the kernels, and the second shows what a run costs.
+    batches = [batch(firsts[0])]
+    began = time.thread_time()
+    batches.append(batch(firsts[1]))
+    threads = (_threads or available_cores()) if time.thread_time() - began > BATCH * THREADED_RUN_SECONDS else 1
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for peaks in (pool.map if threads > 1 else map)(batch, firsts[2:]):
+            batches.append(peaks)
+            if progress:
+                progress(min(len(batches) * BATCH, replicates), replicates)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return np.vstack(batches)

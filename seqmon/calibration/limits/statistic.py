@@ -1,0 +1,140 @@
+"""From a statistic's settings to its limit law, critical values and p-values."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import lru_cache, partial
+from typing import Any
+
+from seqmon.calibration.limits import exact, page
+from seqmon.calibration.limits.law import REACH, Law, log_hazard_of_log_tail, quantile, tail_of_log_hazard
+from seqmon.errors import UsageError
+from seqmon.options import MonitorOptions, build
+from seqmon.options.declare import PROBABILITY, SWITCH, flag_name, parse, whole
+
+DIM = whole(1, 1_000_000, "D")
+
+
+@dataclass(frozen=True)
+class _Limit:
+    """`scale` times the largest of `copies` independent draws from `law`, raised to `power`."""
+
+    law: Law
+    law_dim: int
+    copies: int = 1
+    scale: float = 1.0
+    power: int = 1
+
+
+def critical_value(
+    dim: int = 1,
+    level: float = 0.05,
+    *,
+    norm: str = "max",
+    gamma: float = 0.0,
+    detector: str = "cusum",
+    horizon_ratio: float | None = None,
+    weights: Iterable[float] | None = None,
+    retrospective: bool = False,
+) -> float:
+    """The constant c of the boundary c * (k / (n + k))**gamma that a stable series crosses with chance `level`.
+
+    `horizon_ratio` is the monitored length over the history's; None or infinity is an open end. The linear norm
+    takes `weights`, by default of unit length. `retrospective` selects instead the law of the largest squared
+    Euclidean norm of a Brownian bridge.
+
+    >>> round(critical_value(dim=3, level=0.05), 3)
+    2.632
+    """
+    limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
+    return _critical_value(limit, parse("level", PROBABILITY, level))
+
+
+def pvalue(
+    statistic: float,
+    dim: int = 1,
+    *,
+    norm: str = "max",
+    gamma: float = 0.0,
+    detector: str = "cusum",
+    horizon_ratio: float | None = None,
+    weights: Iterable[float] | None = None,
+    retrospective: bool = False,
+) -> float:
+    """The chance that a stable series exceeds `statistic`: the inverse of `critical_value`, with its keywords.
+
+    >>> round(pvalue(1.8444, retrospective=True), 3)
+    0.05
+    """
+    limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
+    x = (_checked_statistic(statistic) / limit.scale) ** (1 / limit.power)
+    if x == 0:
+        return 1.0
+    if x > math.sqrt(limit.law_dim) + REACH:
+        return 0.0
+    return tail_of_log_hazard(limit.law(x) + math.log(limit.copies))
+
+
+@lru_cache(maxsize=1024)
+def _critical_value(limit: _Limit, level: float) -> float:
+    log_hazard = log_hazard_of_log_tail(math.log(level)) - math.log(limit.copies)
+    guess = (math.sqrt(limit.law_dim) + 1.5) / limit.power
+    return limit.scale * quantile(limit.law, log_hazard, guess) ** limit.power
+
+
+def _checked_statistic(statistic: Any) -> float:
+    try:
+        if float(statistic) >= 0:
+            return float(statistic)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise UsageError(f"the statistic is a norm, so it must be a number from 0 up, not {statistic!r:.60}")
+
+
+def _limit(dim: Any, horizon_ratio: Any, retrospective: Any, **settings: Any) -> _Limit:
+    open_ended = isinstance(horizon_ratio, float) and horizon_ratio == math.inf
+    options = build(MonitorOptions, {**settings, "horizon_ratio": None if open_ended else horizon_ratio})
+    if parse("retrospective", SWITCH, retrospective):
+        return _bridge_limit(parse("dim", DIM, dim), options)
+    return _monitoring_limit(parse("dim", DIM, dim), options)
+
+
+@lru_cache(maxsize=256)
+def _bridge_limit(dim: int, options: MonitorOptions) -> _Limit:
+    neutral = {"norm": ("max", "l2"), "detector": (None, "cusum")}
+    for each in fields(options):
+        if getattr(options, each.name) not in neutral.get(each.name, (each.default,)):
+            raise UsageError(f"this {flag_name(each.name)} is for monitoring; drop it, or drop --retrospective")
+    _check_dim(dim, exact.MAX_DIM, "the retrospective law", "test fewer parameters")
+    return _Limit(partial(exact.bridge, dim), dim, power=2)
+
+
+@lru_cache(maxsize=256)
+def _monitoring_limit(dim: int, options: MonitorOptions) -> _Limit:
+    if options.weights and len(options.weights) != dim:
+        raise UsageError(f"--weights has {len(options.weights)} entries for dimension {dim}; give one per component")
+    law_dim = dim if options.norm == "l2" else 1
+    end = 1.0 if options.horizon_ratio is None else options.horizon_ratio / (1 + options.horizon_ratio)
+    scale = end ** (0.5 - options.gamma) * (math.hypot(*options.weights) or 1.0)
+    if not 0 < scale < 1e300:
+        raise UsageError("--weights are too large or too small to compute with; rescale them towards 1")
+    if options.detector == "page":
+        _check_dim(law_dim, page.MAX_DIM, "the page detector's law under the l2 norm", "use --norm max")
+        law = page.page_law(law_dim, options.gamma, end, _cusum_law)
+    else:
+        _check_dim(law_dim, exact.MAX_DIM, "the law of the l2 norm", "use --norm max")
+        law = _cusum_law(law_dim, options.gamma)
+    return _Limit(law, law_dim, copies=dim if options.norm == "max" else 1, scale=scale)
+
+
+def _cusum_law(dim: int, gamma: float) -> Law:
+    if gamma == 0:
+        return partial(exact.motion, dim)
+    from seqmon.calibration.limits.weighted import weighted_law  # It needs numpy.
+
+    return weighted_law(dim, gamma)
+
+
+def _check_dim(dim: int, largest: int, what: str, remedy: str) -> None:
+    if dim > largest:
+        raise UsageError(f"{what} is known up to dimension {largest}, not {dim}; {remedy}")

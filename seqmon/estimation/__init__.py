@@ -1,1 +1,0 @@
-"""Optimiser, covariances and whitening."""

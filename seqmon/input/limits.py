@@ -1,0 +1,17 @@
+"""The sizes past which input is refused, or handled another way. docs/input.md lists them."""
+
+from seqmon.options.reading import MAX_HISTORY
+
+MAX_LINE_BYTES = 1 << 20
+MAX_COLUMNS = 20_000
+MAX_SERIES = 200_000
+MAX_LOADED_ROWS = MAX_HISTORY + 100_000
+"""Rows that `read_series` holds: the longest history, and room for what a transform drops."""
+MAX_LOADED_VALUES = 50_000_000
+SORTED_ROWS = 1_000_000
+SORTED_VALUES = 4_000_000
+"""A file within both of these is sorted whole; a larger one must be in order."""
+MAX_FOOTER_LINES = 1_000
+MAX_PREAMBLE_LINES = 1_000
+MAX_LINES_IN_ROW = 20
+"""How many lines a row with quoted line breaks may span."""

@@ -1,0 +1,93 @@
+"""An input read as one series."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from seqmon.errors import DataError, Warn
+from seqmon.input import limits
+from seqmon.input.layout import Layout
+from seqmon.input.reading import Reading, input_name
+from seqmon.input.records import Records, Request, Signal
+from seqmon.input.rows import Rows
+from seqmon.input.sequence import Sequencer
+from seqmon.options import InputOptions
+
+
+class Source(Reading):
+    """A context manager. `is_stream` says that the input is a pipe, whose rows cannot be sorted or read again."""
+
+    def __init__(self, path: str, request: Request, follow: bool = False, prompt: bool = True) -> None:
+        super().__init__(path, request, follow, prompt)
+        self._sequencer = Sequencer(self._rules)
+
+    @property
+    def skipped(self) -> int:
+        """Rows left out so far for a missing value."""
+        return self._sequencer.skipped
+
+    def blocks(self) -> Iterator[Rows]:
+        """The rows, oldest first, and an empty block about twice a second while there is nothing to read."""
+        sequencer, width = self._sequencer, 1
+        for event in self._events():
+            if isinstance(event, Records):
+                self.layout, width = event.layout, len(event.layout.columns)
+                before = sequencer.held
+                yield from sequencer.take(event)
+                if self._outgrows_sorting(sequencer.held - before, width):
+                    yield from sequencer.release(too_large=True)
+            elif self._endless:
+                yield from sequencer.release()
+                if event is Signal.REPLACED:
+                    sequencer.restart()
+                    self._held_rows = 0
+                else:
+                    yield Rows.empty(width)
+            if self._endless and not sequencer.is_holding:
+                self._rules.tallies.report(final=False)
+                if sequencer.past_end:
+                    break
+        yield from sequencer.release()
+        self._finish(sequencer.seen, sequencer.skipped, sequencer.delivered)
+
+
+def open_source(
+    path: str,
+    options: InputOptions,
+    *,
+    layout: Layout | None = None,
+    columns: Sequence[str] = (),
+    follow: bool = False,
+    warn: Warn,
+    note: Warn,
+) -> Source:
+    """`layout` is how a monitor's history was read; without one, `columns` are the names to prefer."""
+    return Source(path, Request(input_name(path), options, warn, note, layout, tuple(columns)), follow)
+
+
+@dataclass(frozen=True)
+class Series:
+    rows: Rows
+    layout: Layout
+    skipped: int
+
+
+class _WholeSource(Source):
+    """Its rows are all kept anyway, so they are sorted at any size that may be kept."""
+
+    def _outgrows_sorting(self, added_rows: int, width: int) -> bool:
+        self._held_rows += added_rows
+        if self._held_rows > (most := min(limits.MAX_LOADED_ROWS, limits.MAX_LOADED_VALUES // width)):
+            raise DataError(
+                f"{self._request.where} has over {most:,} rows, too many to hold at once; "
+                "choose a part with --start and --end"
+            )
+        return False
+
+
+def read_series(path: str, options: InputOptions, *, layout: Layout | None = None, warn: Warn, note: Warn) -> Series:
+    """All of an input, which may be a pipe, in memory."""
+    with _WholeSource(path, Request(input_name(path), options, warn, note, layout), prompt=False) as source:
+        rows = Rows.concatenate(list(source.blocks()))
+    if not len(rows):
+        raise DataError(f"{input_name(path)} has no rows between --start and --end; widen them")
+    return Series(rows, source.layout, source.skipped)

@@ -1,0 +1,131 @@
+"""What a monitor answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Step:
+    """The monitor after one observation, by the signal that is nearest its boundary."""
+
+    k: int
+    detector: float
+    boundary: float
+    signal: str
+    alarm: bool
+
+
+@dataclass(frozen=True)
+class Alarm:
+    k: int
+    time: str | None
+    signal: str
+    detector: float
+    boundary: float
+    change_row: int | None = None
+    """The last observation of the old regime, counted from the first of the history."""
+    change_time: str | None = None
+    before: dict[str, float] | None = None
+    after: dict[str, float] | None = None
+    summary: str | None = None
+
+
+@dataclass(frozen=True)
+class Path:
+    """Consecutive monitored observations. `detectors` has a row for each signal."""
+
+    first_k: int
+    times: Ints | None
+    values: Floats
+    names: tuple[str, ...]
+    detectors: Sequence[Floats]
+    critical: tuple[float, ...]
+    shape: Floats | None
+    """The boundary per unit of critical value; None where it is flat."""
+    consumed: int = 0
+    """How many of the rows given were used up, skipped ones included."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def k(self) -> Ints:
+        return np.arange(self.first_k, self.first_k + len(self))
+
+    @cached_property
+    def nearest(self) -> tuple[np.ndarray, Floats, Floats]:
+        """For each row: which signal is nearest its boundary, its detector, and that boundary."""
+        index, detector = np.zeros(len(self), np.int8), self.detectors[0]
+        boundary = np.full(len(self), self.critical[0])
+        for other in range(1, len(self.names)):
+            nearer = self.detectors[other] * boundary > detector * self.critical[other]
+            index[nearer] = other
+            detector = np.where(nearer, self.detectors[other], detector)
+            boundary = np.where(nearer, self.critical[other], boundary)
+        return index, detector, boundary if self.shape is None else boundary * self.shape
+
+    def step(self, row: int) -> Step:
+        index = max(range(len(self.names)), key=lambda each: self.detectors[each][row] / self.critical[each])
+        detector = float(self.detectors[index][row])
+        boundary = self.critical[index] * (1.0 if self.shape is None else float(self.shape[row]))
+        return Step(self.first_k + row % len(self), detector, boundary, self.names[index], detector > boundary)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A run up to its alarm, its horizon or the end of the values."""
+
+    event: Alarm | None
+    paths: Sequence[Path] = field(repr=False)
+
+    @property
+    def alarm(self) -> int | None:
+        """The k of the alarm."""
+        return self.event.k if self.event else None
+
+    def _joined(self, parts: list[Any], dtype: Any = float) -> Any:
+        return np.concatenate(parts) if parts else np.empty(0, dtype)
+
+    @cached_property
+    def k(self) -> Ints:
+        return self._joined([path.k for path in self.paths], np.int64)
+
+    @cached_property
+    def detector(self) -> Floats:
+        return self._joined([path.nearest[1] for path in self.paths])
+
+    @cached_property
+    def boundary(self) -> Floats:
+        return self._joined([path.nearest[2] for path in self.paths])
+
+    @cached_property
+    def signal(self) -> np.ndarray:
+        return self._joined([np.array(path.names)[path.nearest[0]] for path in self.paths], str)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each observation, as `seqmon watch --format csv` prints them."""
+        import pandas as pd
+
+        from seqmon.monitor.memory import NO_TIME
+
+        times = [np.full(len(path), NO_TIME) if path.times is None else path.times for path in self.paths]
+        return pd.DataFrame(
+            {
+                "k": self.k,
+                "time": self._joined(times, np.int64).view("datetime64[us]"),
+                "value": self._joined([path.values[:, 0] for path in self.paths]),
+                "signal": self.signal,
+                "detector": self.detector,
+                "boundary": self.boundary,
+                "alarm": self.detector > self.boundary,
+            }
+        )

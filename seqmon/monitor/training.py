@@ -1,0 +1,114 @@
+"""From a history to a Monitor that is ready for the next row."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.calibration import boundaries as calibration
+from seqmon.calibration.bootstrap import Progress
+from seqmon.clock import Clock
+from seqmon.errors import FitError, Grave, RowError, UsageError
+from seqmon.models.base import Model
+from seqmon.models.fitting import Fit, fit_model, fit_warnings, standard_errors
+from seqmon.monitor.advice import advice, history_test
+from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
+from seqmon.monitor.monitor import Monitor
+from seqmon.numerics.kernels import expect_heavy_work
+from seqmon.options import MonitorOptions
+from seqmon.options.monitor import KEPT_RECENT
+from seqmon.signals.trained import Signal, chosen_signals, monitored_model, train
+from seqmon.tabular import MISTYPED, Table, first_mistyped
+from seqmon.transforms import Observed, Transform
+
+
+def _horizon(options: MonitorOptions, n: int) -> int | None:
+    if options.horizon_ratio is None:
+        return options.horizon
+    rows = math.floor(min(options.horizon_ratio * n, 2.0**62) + 1e-6)
+    if rows < 1:
+        raise UsageError(f"--horizon-ratio {options.horizon_ratio:g} of {n} observations is less than one; raise it")
+    return rows
+
+
+def _trained_signals(fit: Fit, history: Floats, options: MonitorOptions, warnings: list[str]) -> list[Signal]:
+    model, data = monitored_model(fit.model, options), fit.units.standardise(history)
+    signals = []
+    for name in chosen_signals(model, options):
+        signal = train(model, name, fit.theta, data, options)
+        if signal.dropped:
+            warnings.append(
+                f"in the history, {', '.join(signal.dropped)} of the {name} signal is constant or follows from "
+                "the other components, so it is not watched; remove redundant columns or simplify the model"
+            )
+        if len(signal.detector.whitener):
+            signals.append(signal)
+    if not signals:
+        raise FitError("nothing is left to watch: no chosen signal varies in the history; change --signal or --params")
+    return signals
+
+
+def train_monitor(
+    model: Model,
+    history: Floats,
+    times: Ints | None,
+    clock: Clock | None,
+    transform: Transform,
+    position: Position,
+    options: MonitorOptions,
+    progress: Progress | None = None,
+) -> Monitor:
+    """`history` is already transformed; `transform` and `position` stand at its end."""
+    chosen_signals(model, options)
+    model.param_indices(options.params)
+    expect_heavy_work()
+    fit, n = fit_model(model, history), len(history)
+    warnings, horizon = fit_warnings(fit, n), _horizon(options, n)
+    settled = replace(options, calibration=calibration.chosen_method(model, fit.theta, n, options))
+    with np.errstate(all="ignore"):
+        signals = _trained_signals(fit, history, settled, warnings)
+    if settled.calibration == "bootstrap":
+        boundaries = calibration.bootstrap(fit, history, signals, horizon, settled, progress)
+    else:
+        boundaries = calibration.asymptotic(signals, n, horizon, options)
+    long_run = options.covariance == "hac" or (options.covariance is None and model.has_correlated_psi)
+    windows = (
+        Window(KEPT_HISTORY, history, times),
+        Window(KEPT_RECENT, history[:0]),
+        Window(KEPT_RECENT, np.empty((0, len(signals)))),
+    )
+    errors = partial(standard_errors, fit, history, long_run)
+    monitor = Monitor(
+        fit, options, n, horizon, signals, boundaries, transform, position, *windows, errors, clock, warnings
+    )
+    monitor.history_test, instability = history_test(monitor, history, times)
+    monitor.warnings += instability + advice(monitor)
+    return monitor
+
+
+def fit_observed(
+    model: Model, observed: Observed, options: MonitorOptions, source: dict[str, Any], progress: Progress | None = None
+) -> Monitor:
+    """Train on the observations of a table. A RowError counts the table's rows."""
+    table: Table = observed.table
+    if (wrong := first_mistyped(table.times, None, table.clock)) is not None:
+        raise RowError(table.original_row(wrong), MISTYPED)
+    with observed.locating_errors():
+        position = Position.after(table.values, table.times)
+        monitor = train_monitor(
+            model, observed.values, observed.times, table.clock, observed.transform, position, options, progress
+        )
+    monitor.source = source
+    monitor.warnings[:0] = map(Grave, observed.warnings)
+    return monitor
+
+
+def refit(old: Monitor, rows: int) -> Monitor:
+    """A monitor like `old`, with the latest observations as its history."""
+    history, times = old.recent.values[-rows:].copy(), old.recent.times[-rows:]
+    monitor = train_monitor(old.fit.model, history, times, old.clock, old.transform, old.position, old.options)
+    monitor.source, monitor.rows_before = old.source, old.last_row - rows
+    return monitor

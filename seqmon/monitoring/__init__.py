@@ -1,1 +1,0 @@
-"""Detectors, boundaries, calibration and the Monitor."""

@@ -1,0 +1,41 @@
+"""How an input is read, and how much of it is history."""
+
+from dataclasses import dataclass
+
+from seqmon.errors import UsageError
+from seqmon.options.declare import choice, option, several, text, whole
+
+MAX_HISTORY = 5_000_000
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    column: tuple[str, ...] = option(
+        (),
+        several(text("NAME"), "NAME"),
+        "Column to use, by name or number from 1; a list for vector models.",
+    )
+    time_column: str | None = option(None, text("NAME"), "Column of times, by name or number; none for no times.")
+    regressors: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Explanatory columns of a regression.")
+    start: str | None = option(None, text("TIME"), "Ignore rows before this time.")
+    end: str | None = option(None, text("TIME"), "Ignore rows after this time.")
+    transform: str = option(
+        "auto",
+        choice("auto", "none", "log-return", "diff", "log"),
+        "log-return is 100 times the difference of logs; auto picks it for a volatility model on prices.",
+    )
+    missing: str = option("skip", choice("skip", "error"), "What a missing value does.")
+    sep: str | None = option(None, text("CHAR"), "Field separator, where it cannot be detected.")
+    decimal: str | None = option(None, choice(".", ","), "Decimal mark, where it cannot be detected.")
+    encoding: str | None = option(None, text("NAME"), "Text encoding, such as cp1252 or gbk.")
+    date_format: str | None = option(None, text("FORMAT"), "How times are written, such as %d/%m/%Y.")
+
+
+@dataclass(frozen=True)
+class HistoryOptions:
+    history: int | None = option(None, whole(1, MAX_HISTORY), "Fit to the first N observations.")
+    history_end: str | None = option(None, text("TIME"), "Fit to the observations up to this time.")
+
+    def __post_init__(self) -> None:
+        if self.history is not None and self.history_end is not None:
+            raise UsageError("--history and --history-end both say where the history ends; give one")
