@@ -13,8 +13,9 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.detectors.cusum import boundary_shape
 from seqmon.errors import DataError, FitError
-from seqmon.models.base import Model, Sampler
+from seqmon.models.base import Model
 from seqmon.models.psi import SIZE_SIGNALS
+from seqmon.models.sampling import Sampler, sampling_of
 from seqmon.models.units import Units
 from seqmon.options import MonitorOptions
 from seqmon.signals.trained import monitored_model, train
@@ -89,10 +90,11 @@ class Replication:
     def _truth(self, rng: np.random.Generator) -> Floats:
         """Parameters that might be the true ones, so that the boundary allows for the estimate's error."""
         model = self.model
-        if type(model).plausible_theta is Model.plausible_theta:
+        sampling = sampling_of(model)
+        if not sampling.doubts_theta:
             return self.theta
         data, theta, units = self._refit(self.sampler(self.theta, self.n, rng), self.theta)
-        return model.plausible_theta(self.theta, model.in_units(model.sampler_theta(theta, data), units), self.n)
+        return sampling.plausible_theta(self.theta, model.in_units(sampling.sampler_theta(theta, data), units), self.n)
 
     def _run(self, truth: Floats, rng: np.random.Generator) -> list[list[float]]:
         length = self.n + self.rows

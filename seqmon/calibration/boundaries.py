@@ -13,6 +13,7 @@ from seqmon.calibration.limits import critical_value
 from seqmon.errors import FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
+from seqmon.models.sampling import sampling_of
 from seqmon.options import MonitorOptions
 from seqmon.signals.trained import Signal
 
@@ -101,11 +102,12 @@ def replicates_needed(level: float) -> int:
 
 
 def default_replicates(model: Model, level: float) -> int:
+    usual = sampling_of(model).replicates
     needed = replicates_needed(level)
-    if needed > 1.5 * MOST_REPLICATES * model.replicates:
+    if needed > 1.5 * MOST_REPLICATES * usual:
         # Even the most would leave it extrapolated, and such levels come with thousands of series to fit.
-        return EXTRAPOLATING_REPLICATES * model.replicates
-    return min(max(model.replicates, needed), MOST_REPLICATES * model.replicates)
+        return EXTRAPOLATING_REPLICATES * usual
+    return min(max(usual, needed), MOST_REPLICATES * usual)
 
 
 def bootstrap(
@@ -119,7 +121,9 @@ def bootstrap(
     model, n = fit.model, len(history)
     rows = min(horizon or math.inf, max(SIMULATED_RATIO * n, SIMULATED_ROWS))
     data = fit.units.standardise(history)
-    theta, sampler = model.sampler_theta(fit.theta, data), model.sampler(fit.theta, data)
+    sampling = sampling_of(model)
+    theta = sampling.sampler_theta(fit.theta, data)
+    sampler = sampling.sampler(fit.theta, data)
     names = [each.name for each in signals]
     replication = Replication(model, theta, sampler, names, n, int(rows), options)
     replicates = options.replicates or default_replicates(model, options.level)

@@ -6,10 +6,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
-from seqmon.models.base import Innovations, Sampler
-from seqmon.models.gaussian import LinearModel
+from seqmon.models.base import Innovations
+from seqmon.models.gaussian import LinearModel, own_shocks
 from seqmon.models.recurrence import advance, persistence
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units, median
+from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
 NEAR_UNIT_ROOT = 0.95
@@ -34,11 +36,8 @@ class Autoregression(LinearModel):
         if len(self.orders) > 1 or self.orders == (0,):
             raise UsageError("the ar model takes one --order of 1 or more, such as --order 2; for 0 use --model normal")
         self.warmup = self.orders[0]
+        self.label = f"AR({self.warmup})"
         self.param_names = ("const", *(f"phi{lag + 1}" for lag in range(self.warmup)), "sigma")
-
-    @property
-    def label(self) -> str:
-        return f"AR({self.warmup})"
 
     def design(self, data: Floats, state: Floats) -> Floats:
         order, rows = self.warmup, len(data)
@@ -66,24 +65,8 @@ class Autoregression(LinearModel):
         scaled[-1] *= units.scale[0]
         return scaled
 
-    def concerns(self, theta: Floats) -> list[str]:
-        found = persistence(theta[1:-1])
-        if found < NEAR_UNIT_ROOT:
-            return []
-        return [
-            f"the series is close to a random walk or has a trend (persistence {found:.3f}), so it may wander off "
-            "and raise a false alarm; watch its changes with --transform diff, or log-return for prices"
-        ]
-
     def memory(self, theta: Floats) -> float:
         return 1 / max(1 - persistence(theta[1:-1]), 1e-4)
-
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {
-            "mean": float(data[:, 0].mean()),
-            "autocorrelation" if self.warmup == 1 else "sum of the lags' effects": float(theta[1:-1].sum()),
-            "standard deviation of the errors": float(theta[-1]),
-        }
 
     def example_theta(self) -> Floats:
         return np.array([0.0, *(0.5 * 0.4**lag for lag in range(self.warmup)), 1.0])
@@ -101,13 +84,35 @@ class Autoregression(LinearModel):
     ) -> Floats:
         return advance(theta[1:-1], theta[0] + self.noise(theta, rows, rng, innovations), state)[:, None]
 
+
+@wording_of.register(Autoregression)
+class AutoregressionWording(Wording[Autoregression]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {
+            "mean": float(data[:, 0].mean()),
+            "autocorrelation" if self.model.warmup == 1 else "sum of the lags' effects": float(theta[1:-1].sum()),
+            "standard deviation of the errors": float(theta[-1]),
+        }
+
+    def concerns(self, theta: Floats) -> list[str]:
+        found = persistence(theta[1:-1])
+        if found < NEAR_UNIT_ROOT:
+            return []
+        return [
+            f"the series is close to a random walk or has a trend (persistence {found:.3f}), so it may wander off "
+            "and raise a false alarm; watch its changes with --transform diff, or log-return for prices"
+        ]
+
+
+@sampling_of.register(Autoregression)
+class AutoregressionSampling(Sampling[Autoregression]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        shocks, level = self.own_shocks(theta, history), median(history[:, 0])
+        shocks, level = own_shocks(self.model, theta, history), median(history[:, 0])
 
         def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
             # Near a unit root the constant says little about the level, so the history's own is kept.
             about_zero = _stationary(np.concatenate(([0.0], theta[1:])))
-            return level + self.sample(about_zero, rows, rng, shocks)
+            return level + self.model.sample(about_zero, rows, rng, shocks)
 
         return sample
 

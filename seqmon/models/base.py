@@ -1,4 +1,4 @@
-"""What a model family provides. Everything else (detectors, tests, calibration, studies) is built on this.
+"""What a model family provides: fitting and simulating. `sampling` and `wording` hold what else it may add.
 
 Data are arrays of shape (rows, columns), C-contiguous and finite. Per-row results have shape
 (components, rows). A recursion keeps what it must remember in a flat `state` array that it updates
@@ -14,15 +14,12 @@ from typing import ClassVar
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.errors import DataError, RowError, UsageError
+from seqmon.errors import DataError, UsageError
 from seqmon.models.units import Units
 from seqmon.options import ModelOptions
 
 Innovations = Callable[[np.random.Generator, int], Floats]
 """Draws that many independent shocks of about unit scale."""
-
-Sampler = Callable[[Floats, int, np.random.Generator], Floats]
-"""Simulates (theta, rows, rng) into a stationary series."""
 
 BURN_IN = 300
 
@@ -67,9 +64,9 @@ class Model(ABC):
     """Whether psi is serially correlated even when the model holds, so needs a long-run covariance."""
     advised_rows: ClassVar[int] = 50
     """A shorter history draws a warning."""
-    replicates: ClassVar[int] = 1000
-    """The default size of the bootstrap."""
 
+    label: str
+    """The name with its orders, such as AR(2)."""
     param_names: tuple[str, ...]
     warmup = 0
     """Rows at the start of a series whose psi lacks its lags, and is left out of every sum."""
@@ -80,11 +77,7 @@ class Model(ABC):
             raise UsageError(f"the {self.name} model takes one column, not {len(columns)}; choose one with --column")
         self.options = options
         self.columns = tuple(columns)
-
-    @property
-    def label(self) -> str:
-        """The model with its orders, for people."""
-        return self.name
+        self.label = self.name
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -116,16 +109,6 @@ class Model(ABC):
                 "check --column, or choose a history in which the series moves"
             )
 
-    def require(self, data: Floats, valid: np.ndarray, expected: str, remedy: str) -> None:
-        """For `check`: raise RowError at the first cell of `data` that is not `valid`."""
-        if not valid.all():
-            row, column = np.argwhere(~valid)[0]
-            raise RowError(
-                int(row),
-                f"{self.columns[column]} is {data[row, column]:.15g}, but the {self.name} model needs "
-                f"{expected}; {remedy}",
-            )
-
     def units(self, history: Floats) -> Units:
         """The shift and scale that bring the history to about unit size. Counts keep their units."""
         return Units.identity(history.shape[1])
@@ -147,10 +130,6 @@ class Model(ABC):
     def unidentified(self, theta: Floats) -> tuple[str, ...]:
         """Parameters that have no effect at `theta`; their scores are not watched."""
         return ()
-
-    def concerns(self, theta: Floats) -> list[str]:
-        """Warnings about a fit, each with what to do."""
-        return []
 
     def memory(self, theta: Floats) -> float:
         """About how many rows the series takes to forget its past: 1 / (1 - persistence)."""
@@ -194,10 +173,6 @@ class Model(ABC):
         """Each row's one-step forecast error in the data's units: of the square, for a volatility model."""
         raise UsageError(f"the {self.name} model makes no one-step forecasts; choose another --model")
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        """What a non-specialist would say of data fitted by `theta`, such as {"volatility": 1.4}."""
-        return {"mean": float(data[:, 0].mean()), "standard deviation": float(data[:, 0].std())}
-
     # Simulation
 
     @abstractmethod
@@ -234,19 +209,3 @@ class Model(ABC):
     def spread(self, theta: Floats) -> Floats:
         """Each column's standard deviation in the long run."""
         return self.sample(theta, 20_000, np.random.default_rng(0)).std(axis=0)
-
-    def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
-        """For the bootstrap: the parameters at which `sampler` gives series like the history fitted by `theta`."""
-        return theta
-
-    def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        """For the bootstrap: simulates series like `history`, with its own tail weight where it can."""
-        return self.sample
-
-    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
-        """For the bootstrap: parameters that might be the true ones, given the estimate `theta`.
-
-        `refitted` is an estimate from `rows` rows simulated at `theta`. Reflecting it through `theta` carries
-        the estimate's error and undoes its bias, which matters where the boundary depends on persistence.
-        """
-        return theta

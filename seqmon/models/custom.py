@@ -10,13 +10,15 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, RowError, UsageError
 from seqmon.models import gaussian_kernels as kernels
-from seqmon.models.base import Estimate, Innovations, Model, Sampler
+from seqmon.models.base import Estimate, Innovations, Model
 from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE
-from seqmon.models.gaussian import ROUNDING, GaussianModel
+from seqmon.models.gaussian import ROUNDING, GaussianModel, regression_sampler
 from seqmon.models.least_squares import first_collinear, unexplained_shares
 from seqmon.models.moments import LARGEST_TERM, MeansModel
 from seqmon.models.resampling import block_length, block_rows
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import robust_size
+from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.covariance import jacobian
 from seqmon.numerics.kernels import fastest
 from seqmon.numerics.newton import minimise
@@ -117,18 +119,9 @@ class _OwnMoments(_Own, MeansModel):
         terms = np.array([_evaluate(label, function, values) for label, function in self._functions.items()])
         return _require_usable(terms, list(self._functions))
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {f"mean of {name}": float(value) for name, value in zip(self.param_names, theta, strict=True)}
-
-    def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        """Only the history's own rows are known to suit the functions."""
-        length = block_length(self.terms(history))
-        return lambda theta, rows, rng: history.take(block_rows(len(history), length, rows, rng), axis=0)
-
 
 class _OwnMean(_Own, GaussianModel):
     published_signal = "residual"
-    replicates = 500
 
     def __init__(self, spec: MeanFunction, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
@@ -149,17 +142,17 @@ class _OwnMean(_Own, GaussianModel):
         self._function = spec.function
         self._sizes = np.where(self._start == 0, 1.0, np.abs(self._start))
 
-    def _mean(self, coefficients: Floats, data: Floats) -> Floats:
+    def mean(self, coefficients: Floats, data: Floats) -> Floats:
         return _evaluate("the mean function", self._function, data[:, 1:], coefficients)
 
     def _errors_and_design(self, coefficients: Floats, data: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            slopes = jacobian(lambda point: self._mean(point * self._sizes, data), coefficients / self._sizes)
-            return data[:, 0] - self._mean(coefficients, data), np.ascontiguousarray((slopes / self._sizes).T)
+            slopes = jacobian(lambda point: self.mean(point * self._sizes, data), coefficients / self._sizes)
+            return data[:, 0] - self.mean(coefficients, data), np.ascontiguousarray((slopes / self._sizes).T)
 
     def check(self, data: Floats) -> None:
         """Only a row with no mean at all is refused here: how large a mean is depends on the fit."""
-        undefined = np.isnan(self._mean(self._start, data))
+        undefined = np.isnan(self.mean(self._start, data))
         _require_usable(np.where(undefined, np.nan, 0.0)[None], ["the mean function"])
 
     def linearised(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
@@ -193,7 +186,7 @@ class _OwnMean(_Own, GaussianModel):
 
     def _search(self, history: Floats, coefficients: Floats, alpha: float) -> Estimate:
         """Gauss-Newton: each step is that of the linear model which touches the function there."""
-        errors = history[:, 0] - self._mean(coefficients, history)
+        errors = history[:, 0] - self.mean(coefficients, history)
         unit = robust_size(errors) if alpha else math.sqrt(np.mean(errors**2))
         linear = fastest(kernels.objective, SEARCH_WORK * len(history) * len(coefficients))
         scratch, origin = np.empty((3, len(history))), np.zeros(len(coefficients) + 1)
@@ -211,8 +204,30 @@ class _OwnMean(_Own, GaussianModel):
         theta = np.append(point[:-1], unit * np.exp(point[-1]))
         return Estimate(theta, bool(converged and theta[-1] > ROUNDING * robust_size(history[:, 0])))
 
+
+@wording_of.register(_OwnMoments)
+class _OwnMomentsWording(Wording[_OwnMoments]):
     def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return dict(zip(self.param_names, theta.tolist(), strict=True))
+        return {f"mean of {name}": float(value) for name, value in zip(self.model.param_names, theta, strict=True)}
+
+
+@sampling_of.register(_OwnMoments)
+class _OwnMomentsSampling(Sampling[_OwnMoments]):
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        """Only the history's own rows are known to suit the functions."""
+        length = block_length(self.model.terms(history))
+        return lambda theta, rows, rng: history.take(block_rows(len(history), length, rows, rng), axis=0)
+
+
+@wording_of.register(_OwnMean)
+class _OwnMeanWording(Wording[_OwnMean]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return dict(zip(self.model.param_names, theta.tolist(), strict=True))
+
+
+@sampling_of.register(_OwnMean)
+class _OwnMeanSampling(Sampling[_OwnMean]):
+    replicates = 500
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        return self.regression_sampler(theta, history, lambda theta, data: self._mean(theta[:-1], data))
+        return regression_sampler(self.model, theta, history, lambda theta, data: self.model.mean(theta[:-1], data))

@@ -6,10 +6,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
-from seqmon.models.base import Estimate, Innovations, Sampler, resampled
+from seqmon.models.base import Estimate, Innovations, resampled
 from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
+from seqmon.models.requirements import require
 from seqmon.models.resampling import spread_out
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units, median
+from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.kernels import fastest, kernel, summing_kernel
 from seqmon.numerics.kernels.elementary import exp
 from seqmon.numerics.newton import minimise
@@ -67,7 +70,7 @@ class Exponential(DivergenceModel):
     has_innovations = False
 
     def check(self, data: Floats) -> None:
-        self.require(data, data >= 0, "values of 0 or more", "correct it, or use --model normal")
+        require(self, data, data >= 0, "values of 0 or more", "correct it, or use --model normal")
 
     def units(self, history: Floats) -> Units:
         return Units.robust(history, centred=False)
@@ -106,9 +109,6 @@ class Exponential(DivergenceModel):
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
         return data[:, 0] - 1 / theta[0]
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"mean": float(1 / theta[0])}
-
     def example_theta(self) -> Floats:
         return np.ones(1)
 
@@ -121,6 +121,15 @@ class Exponential(DivergenceModel):
     ) -> Floats:
         return rng.standard_exponential((rows, 1)) / theta[0]
 
+
+@wording_of.register(Exponential)
+class ExponentialWording(Wording[Exponential]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"mean": float(1 / theta[0])}
+
+
+@sampling_of.register(Exponential)
+class ExponentialSampling(Sampling[Exponential]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         sizes = resampled(np.maximum(spread_out(_sizes(theta, history)).ravel(), 0.0))
         return lambda theta, rows, rng: sizes(rng, rows)[:, None] / theta[0]

@@ -9,6 +9,7 @@ from seqmon.errors import DataError, FitError, RowError
 from seqmon.models.base import Model
 from seqmon.models.psi import series_psi
 from seqmon.models.units import Units
+from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance, jacobian
 from seqmon.numerics.whitening import independent_components
 from seqmon.options.reading import MAX_HISTORY
@@ -137,4 +138,4 @@ def fit_warnings(fit: Fit, rows: int) -> list[str]:
             f"{', '.join(fit.at_bound)} ended on the bound of the allowed range, so standard errors are "
             "only a guide; a simpler model or a longer history may suit better"
         )
-    return warnings + model.concerns(fit.theta)
+    return warnings + wording_of(model).concerns(fit.theta)

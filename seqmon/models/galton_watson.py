@@ -9,11 +9,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.models.base import BURN_IN, Estimate, Innovations, Model, Sampler
+from seqmon.models.base import BURN_IN, Estimate, Innovations, Model
 from seqmon.models.branching_kernels import branch
-from seqmon.models.counts import LARGEST_MEAN, require_counts
 from seqmon.models.least_squares import first_collinear, least_squares, unexplained_shares
+from seqmon.models.requirements import LARGEST_MEAN, require_counts
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units
+from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.kernels import fastest
 from seqmon.options import ModelOptions
 
@@ -80,7 +82,7 @@ class GaltonWatson(Model):
                 "offspring cannot be told from theirs; drop it from --column"
             )
 
-    def _matrices(self, theta: Floats) -> Floats:
+    def matrices(self, theta: Floats) -> Floats:
         return theta.reshape(2, len(self.columns), -1)
 
     def _counts_and_parents(self, data: Floats, state: Floats) -> tuple[Floats, Floats]:
@@ -102,24 +104,14 @@ class GaltonWatson(Model):
         variances = least_squares((counts - means @ parents) ** 2 * weights, parents * weights)
         return Estimate(np.concatenate((means.ravel(), variances.ravel())))
 
-    def concerns(self, theta: Floats) -> list[str]:
-        growth = _growth(self._matrices(theta)[0])
-        if growth < NEAR_CRITICAL:
-            return []
-        return [
-            f"the fitted process is {'supercritical' if growth > 1 else 'close to critical'} (each generation is "
-            f"{growth:.3f} times the last, before immigration), so the counts have no steady level and false alarms "
-            "are likely; choose a history without a trend or an outbreak"
-        ]
-
     def memory(self, theta: Floats) -> float:
-        return 1 / max(1 - _growth(self._matrices(theta)[0]), 1e-4)
+        return 1 / max(1 - _growth(self.matrices(theta)[0]), 1e-4)
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         return history[0].copy()
 
     def psi(self, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
-        means, variances = self._matrices(theta)
+        means, variances = self.matrices(theta)
         counts, parents = self._counts_and_parents(data, state)
         errors = counts - means @ parents
         if signal == "residual":
@@ -143,9 +135,6 @@ class GaltonWatson(Model):
         prefixes = {"residual": "", "variance": "var_"}
         return tuple(prefixes[part] + name for part in signal.split("+") for name in self.columns)
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {f"mean of {name}": float(mean) for name, mean in zip(self.columns, data.mean(axis=0), strict=True)}
-
     def example_theta(self) -> Floats:
         """Poisson offspring and immigrants: every variance is its mean."""
         types = len(self.columns)
@@ -159,34 +148,55 @@ class GaltonWatson(Model):
             raise UsageError(f"{self.param_names[index]} must be from 0 to {LARGEST_MEAN:g}, not {theta[index]:g}")
 
     def simulation_state(self, theta: Floats) -> Floats:
-        means = self._matrices(theta)[0]
+        means = self.matrices(theta)[0]
         return np.round(_stationary_mean(means) if _growth(means) < 1 - 1e-9 else means[:, -1])
 
     def simulate(
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
-        return self._branch(theta, state, rng.standard_normal((rows, len(state))))
+        return self.branch(theta, state, rng.standard_normal((rows, len(state))))
 
-    def _branch(self, theta: Floats, last: Floats, shocks: Floats) -> Floats:
-        means, variances = self._matrices(theta)
+    def branch(self, theta: Floats, last: Floats, shocks: Floats) -> Floats:
+        means, variances = self.matrices(theta)
         fastest(branch, shocks.size)(means, variances, last, shocks)
         return shocks
 
+
+@wording_of.register(GaltonWatson)
+class GaltonWatsonWording(Wording[GaltonWatson]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {
+            f"mean of {name}": float(mean) for name, mean in zip(self.model.columns, data.mean(axis=0), strict=True)
+        }
+
+    def concerns(self, theta: Floats) -> list[str]:
+        growth = _growth(self.model.matrices(theta)[0])
+        if growth < NEAR_CRITICAL:
+            return []
+        return [
+            f"the fitted process is {'supercritical' if growth > 1 else 'close to critical'} (each generation is "
+            f"{growth:.3f} times the last, before immigration), so the counts have no steady level and false alarms "
+            "are likely; choose a history without a trend or an outbreak"
+        ]
+
+
+@sampling_of.register(GaltonWatson)
+class GaltonWatsonSampling(Sampling[GaltonWatson]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """Counts with the fitted means and variances, and about the correlation of the columns' errors."""
         level = history.mean(axis=0)
-        errors = self.residuals(theta, history[1:], history[0].copy())
+        errors = self.model.residuals(theta, history[1:], history[0].copy())
         errors /= np.sqrt((errors**2).sum(axis=1, keepdims=True)) + 1e-300
         values, vectors = np.linalg.eigh(errors @ errors.T)
         mixing = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T
 
         def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
             steady = theta.copy()
-            means = self._matrices(steady)[0]
+            means = self.model.matrices(steady)[0]
             if (growth := _growth(means)) > MOST_PERSISTENT:
                 means[:, :-1] *= MOST_PERSISTENT / growth
                 means[:, -1] = level - means[:, :-1] @ level
             shocks = rng.standard_normal((BURN_IN + rows, len(level))) @ mixing
-            return self._branch(steady, np.round(level), shocks)[BURN_IN:]
+            return self.model.branch(steady, np.round(level), shocks)[BURN_IN:]
 
         return sample

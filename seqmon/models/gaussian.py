@@ -9,10 +9,11 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models import gaussian_kernels as kernels
-from seqmon.models.base import Estimate, Innovations, Sampler
+from seqmon.models.base import Estimate, Innovations
 from seqmon.models.divergence import HUGE, SEARCH_WORK, DivergenceModel
 from seqmon.models.least_squares import first_collinear, least_squares, trimmed_start, unexplained_shares
 from seqmon.models.resampling import block_length, block_rows, shocks_like
+from seqmon.models.sampling import Sampler
 from seqmon.models.units import Units, median, robust_size
 from seqmon.numerics.kernels import fastest
 
@@ -87,20 +88,6 @@ class GaussianModel(DivergenceModel):
         if not theta[-1] > 0:
             raise UsageError(f"sigma must be above 0, not {theta[-1]:g}")
 
-    def own_shocks(self, theta: Floats, history: Floats) -> Innovations:
-        return shocks_like(np.clip(self.history_residuals(theta, history), -LARGEST_SHOCK, LARGEST_SHOCK))
-
-    def regression_sampler(self, theta: Floats, history: Floats, mean: Callable[[Floats, Floats], Floats]) -> Sampler:
-        """Resamples the regressors, in blocks if they persist, and answers them with `mean(theta, data)` and noise."""
-        shocks, length = self.own_shocks(theta, history), block_length(history.T[1:])
-
-        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
-            data = history.take(block_rows(len(history), length, rows, rng), axis=0)
-            data[:, 0] = mean(theta, data) + self.noise(theta, rows, rng, shocks)
-            return data
-
-        return sample
-
     @staticmethod
     def noise(theta: Floats, rows: int, rng: np.random.Generator, innovations: Innovations | None) -> Floats:
         return theta[-1] * (innovations(rng, rows) if innovations else rng.standard_normal(rows))
@@ -154,3 +141,23 @@ class LinearModel(GaussianModel):
         search = fastest(kernels.search, SEARCH_WORK * design.size)
         converged = theta[-1] > ROUNDING and search(response, design, self.options.alpha, theta)
         return Estimate(theta, bool(converged and theta[-1] > ROUNDING))
+
+
+def own_shocks(model: GaussianModel, theta: Floats, history: Floats) -> Innovations:
+    """For the bootstrap: shocks with the law of the history's residuals."""
+    return shocks_like(np.clip(model.history_residuals(theta, history), -LARGEST_SHOCK, LARGEST_SHOCK))
+
+
+def regression_sampler(
+    model: GaussianModel, theta: Floats, history: Floats, mean: Callable[[Floats, Floats], Floats]
+) -> Sampler:
+    """Resamples the regressors, in blocks if they persist, and answers them with `mean(theta, data)` and noise."""
+    shocks = own_shocks(model, theta, history)
+    length = block_length(history.T[1:])
+
+    def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
+        data = history.take(block_rows(len(history), length, rows, rng), axis=0)
+        data[:, 0] = mean(theta, data) + model.noise(theta, rows, rng, shocks)
+        return data
+
+    return sample

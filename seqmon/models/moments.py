@@ -8,9 +8,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
-from seqmon.models.base import Estimate, Innovations, Model, Sampler
+from seqmon.models.base import Estimate, Innovations, Model
+from seqmon.models.requirements import require
 from seqmon.models.resampling import block_length, block_rows, spread_out
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units
+from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
 # The square of a term, summed over any stream, must stay finite.
@@ -41,7 +44,7 @@ class MeansModel(Model):
         return self.terms(data) - theta[:, None]
 
 
-class Moments(MeansModel):
+class PowerMoments(MeansModel):
     name = "moments"
     settings = frozenset({"powers"})
 
@@ -49,6 +52,7 @@ class Moments(MeansModel):
         super().__init__(options, columns)
         self.powers = options.powers
         self.param_names = tuple(f"m{power:g}" for power in self.powers)
+        self.label = f"moments({','.join(f'{power:g}' for power in self.powers)})"
         distinct = len(set(self.param_names)) == len(self.powers) > 0
         if not (distinct and all(0 < abs(power) <= HIGHEST_POWER for power in self.powers)):
             raise UsageError(
@@ -56,13 +60,9 @@ class Moments(MeansModel):
                 "such as --powers 1,2"
             )
         self.is_volatility = all(power % 2 == 0 for power in self.powers)  # type: ignore[misc]
-        self._is_polynomial = all(power > 0 and power % 1 == 0 for power in self.powers)
+        self.is_polynomial = all(power > 0 and power % 1 == 0 for power in self.powers)
         # The powers 1 to k say the same about any origin; other sets are tied to zero.
-        self._is_complete = self._is_polynomial and max(self.powers) == len(self.powers)
-
-    @property
-    def label(self) -> str:
-        return f"moments({','.join(f'{power:g}' for power in self.powers)})"
+        self._is_complete = self.is_polynomial and max(self.powers) == len(self.powers)
 
     def check(self, data: Floats) -> None:
         with np.errstate(all="ignore"):
@@ -76,7 +76,7 @@ class Moments(MeansModel):
             expected = "values other than 0 for a negative power"
         else:
             expected = f"values whose powers stay below {LARGEST_TERM:g}"
-        self.require(data, usable, expected, "correct it, or choose other --powers")
+        require(self, data, usable, expected, "correct it, or choose other --powers")
 
     def units(self, history: Floats) -> Units:
         return Units.robust(history, centred=self._is_complete)
@@ -101,29 +101,11 @@ class Moments(MeansModel):
         """The values, less their mean where that is a parameter."""
         return data.T - (theta[self.powers.index(1)] if 1 in self.powers else 0.0)
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        if self.is_volatility:
-            return {"volatility": math.sqrt(np.mean(data**2))}
-        return super().summary(theta, data)
-
-    def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        """Resamples the history in blocks as long as its dependence calls for; no other `theta` is followed."""
-        length, nearby = block_length(self.terms(history)), spread_out(history[:, 0])
-        if not self._is_polynomial:
-            # A fractional or negative power needs the sign kept, and the distance from zero.
-            own = np.broadcast_to(history, nearby.shape)
-            nearby = np.where(nearby * np.sign(own) >= np.abs(history).min() / 2 + 1e-300, nearby, own)
-
-        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
-            return nearby[block_rows(len(history), length, rows, rng), rng.integers(nearby.shape[1], size=rows), None]
-
-        return sample
-
     # Simulated values are normal where m1 and m2 can say which normal, and log-normal otherwise.
 
     @property
     def _is_normal(self) -> bool:
-        return self._is_polynomial and (2 in self.powers or self.powers == (1,))
+        return self.is_polynomial and (2 in self.powers or self.powers == (1,))
 
     def _law(self, theta: Floats) -> tuple[float, float]:
         """The mean and variance of the simulated values, or of their logs."""
@@ -171,3 +153,27 @@ class Moments(MeansModel):
         if not self._is_normal:
             values = np.exp(np.minimum(values, 100.0)) * (rng.choice([-1, 1], rows) if self.is_volatility else 1)
         return values[:, None]
+
+
+@wording_of.register(PowerMoments)
+class PowerMomentsWording(Wording[PowerMoments]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        if self.model.is_volatility:
+            return {"volatility": math.sqrt(np.mean(data**2))}
+        return super().summary(theta, data)
+
+
+@sampling_of.register(PowerMoments)
+class PowerMomentsSampling(Sampling[PowerMoments]):
+    def sampler(self, theta: Floats, history: Floats) -> Sampler:
+        """Resamples the history in blocks as long as its dependence calls for; no other `theta` is followed."""
+        length, nearby = block_length(self.model.terms(history)), spread_out(history[:, 0])
+        if not self.model.is_polynomial:
+            # A fractional or negative power needs the sign kept, and the distance from zero.
+            own = np.broadcast_to(history, nearby.shape)
+            nearby = np.where(nearby * np.sign(own) >= np.abs(history).min() / 2 + 1e-300, nearby, own)
+
+        def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
+            return nearby[block_rows(len(history), length, rows, rng), rng.integers(nearby.shape[1], size=rows), None]
+
+        return sample

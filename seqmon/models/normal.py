@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.models.base import Innovations, Sampler
-from seqmon.models.gaussian import LinearModel
+from seqmon.models.base import Innovations
+from seqmon.models.gaussian import LinearModel, own_shocks
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units
+from seqmon.models.wording import Wording, wording_of
 
 
 class Normal(LinearModel):
@@ -17,9 +19,6 @@ class Normal(LinearModel):
     def in_units(self, theta: Floats, units: Units) -> Floats:
         return theta * units.scale[0] + [units.shift[0], 0.0]
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"mean": float(theta[0]), "standard deviation": float(theta[1])}
-
     def example_theta(self) -> Floats:
         return np.array([0.0, 1.0])
 
@@ -28,5 +27,14 @@ class Normal(LinearModel):
     ) -> Floats:
         return (theta[0] + self.noise(theta, rows, rng, innovations))[:, None]
 
+
+@wording_of.register(Normal)
+class NormalWording(Wording[Normal]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"mean": float(theta[0]), "standard deviation": float(theta[1])}
+
+
+@sampling_of.register(Normal)
+class NormalSampling(Sampling[Normal]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        return partial(self.sample, innovations=self.own_shocks(theta, history))
+        return partial(self.model.sample, innovations=own_shocks(self.model, theta, history))

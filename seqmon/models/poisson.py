@@ -6,10 +6,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.models.base import Estimate, Innovations, Sampler
-from seqmon.models.counts import LARGEST_MEAN, require_counts
+from seqmon.models.base import Estimate, Innovations
 from seqmon.models.divergence import COLLAPSE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
+from seqmon.models.requirements import LARGEST_MEAN, require_counts
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import NORMAL_MAD, median
+from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.kernels import fastest, kernel
 from seqmon.numerics.kernels.elementary import exp, log
 from seqmon.numerics.newton import minimise
@@ -152,9 +154,6 @@ class Poisson(DivergenceModel):
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
         return data[:, 0] - theta[0]
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"mean": float(theta[0])}
-
     def example_theta(self) -> Floats:
         return np.array([5.0])
 
@@ -167,11 +166,20 @@ class Poisson(DivergenceModel):
     ) -> Floats:
         return rng.poisson(theta[0], (rows, 1)).astype(float)
 
+
+@wording_of.register(Poisson)
+class PoissonWording(Wording[Poisson]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"mean": float(theta[0])}
+
+
+@sampling_of.register(Poisson)
+class PoissonSampling(Sampling[Poisson]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """Poisson counts whose means vary as the history does, by just enough to give them its variance."""
         counts = np.minimum(history[:, 0], LARGEST_MEAN)
         mean, variance = counts.mean(), counts.var(ddof=1)
         if variance <= mean:
-            return self.sample
+            return self.model.sample
         multiples = (mean + math.sqrt(1 - mean / variance) * (counts - mean)) / theta[0]
         return lambda theta, rows, rng: rng.poisson(theta[0] * rng.choice(multiples, (rows, 1))).astype(float)

@@ -20,7 +20,7 @@ MODELS = {
     "sv": "latent.StochasticVolatility",
     "latent-poisson": "latent.LatentPoisson",
     "latent-bernoulli": "latent.LatentBernoulli",
-    "moments": "moments.Moments",
+    "moments": "moments.PowerMoments",
     "galton-watson": "galton_watson.GaltonWatson",
 }
 

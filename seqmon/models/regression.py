@@ -6,9 +6,11 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
-from seqmon.models.base import Innovations, Sampler
-from seqmon.models.gaussian import LinearModel
+from seqmon.models.base import Innovations
+from seqmon.models.gaussian import LinearModel, regression_sampler
+from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units
+from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
 
@@ -60,10 +62,6 @@ class Regression(LinearModel):
         scaled[0] += units.shift[0] - scaled[1:-1] @ units.shift[1:]
         return scaled
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        effects = {f"effect of {name}": float(value) for name, value in zip(self.columns[1:], theta[1:-1], strict=True)}
-        return {"intercept": float(theta[0]), **effects, "standard deviation of the errors": float(theta[-1])}
-
     def example_theta(self) -> Floats:
         return np.ones(len(self.param_names))
 
@@ -75,5 +73,17 @@ class Regression(LinearModel):
         data[:, 0] = _mean(theta, data) + self.noise(theta, rows, rng, innovations)
         return data
 
+
+@wording_of.register(Regression)
+class RegressionWording(Wording[Regression]):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        effects = {
+            f"effect of {name}": float(value) for name, value in zip(self.model.columns[1:], theta[1:-1], strict=True)
+        }
+        return {"intercept": float(theta[0]), **effects, "standard deviation of the errors": float(theta[-1])}
+
+
+@sampling_of.register(Regression)
+class RegressionSampling(Sampling[Regression]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        return self.regression_sampler(theta, history, _mean)
+        return regression_sampler(self.model, theta, history, _mean)

@@ -10,6 +10,7 @@ from seqmon.clock import DAY
 from seqmon.errors import SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
+from seqmon.models.wording import Wording, wording_of
 
 _PERIODS = {1: " a day", 7: " a week", 30: " a month", 31: " a month"}
 # A sentence leaves out a difference of fewer standard errors than this, unless there is no larger one.
@@ -78,9 +79,11 @@ def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) ->
     model = known.model
     old, new = fit_if_possible(model, before), fit_if_possible(model, after)
     if (old and new) or model.is_volatility:
-        summaries = [model.summary((fit or known).user_theta, data) for fit, data in ((old, before), (new, after))]
+        summaries = [
+            wording_of(model).summary((fit or known).user_theta, data) for fit, data in ((old, before), (new, after))
+        ]
     else:
-        summaries = [Model.summary(model, known.user_theta, data) for data in (before, after)]
+        summaries = [Wording(model).summary(known.user_theta, data) for data in (before, after)]
     was, now = summaries
     if len(after) < 3:
         was.pop("standard deviation", None)

@@ -11,6 +11,7 @@ from seqmon.clock import time_bound
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, check_rows
+from seqmon.models.wording import wording_of
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import ModelOptions, TestOptions
 from seqmon.retrospective.analysis import Change, forecast_error, run_cusum, segment
@@ -168,5 +169,5 @@ def analyse(model_at: Callable[[float], Model], observed: Observed, options: Tes
         results=findings,
         ranking=[each.alpha for each in ranked] if holdout else None,
         remark=_remark(findings),
-        warnings=list(dict.fromkeys(warnings + lead.fit.model.concerns(lead.fit.theta))),
+        warnings=list(dict.fromkeys(warnings + wording_of(lead.fit.model).concerns(lead.fit.theta))),
     )

@@ -15,6 +15,7 @@ from seqmon.calibration.boundaries import asymptotic
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.psi import psi_of, series_psi, starting_state
 from seqmon.models.registry import MODELS, create_model
+from seqmon.models.sampling import sampling_of
 from seqmon.numerics import kernels
 from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions, MonitorOptions, build
@@ -239,7 +240,7 @@ def test_the_limit_law_gives_about_its_false_alarm_rate_on_a_long_history(case):
 @over(PLAIN)
 def test_the_sampler_makes_series_that_fit_like_the_history(case):
     model, theta = case.model, case.fit.theta
-    series = model.sampler(theta, case.standardised)(theta, 5 * HISTORY, np.random.default_rng(0))
+    series = sampling_of(model).sampler(theta, case.standardised)(theta, 5 * HISTORY, np.random.default_rng(0))
     assert series.shape == (5 * HISTORY, len(model.columns))
     model.check(series)
     gaps = model.in_units(model.estimate(series, theta).theta, case.fit.units) - case.fit.user_theta

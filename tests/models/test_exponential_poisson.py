@@ -10,6 +10,7 @@ from seqmon.errors import DataError, RowError
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.psi import series_psi
 from seqmon.models.registry import create_model
+from seqmon.models.sampling import sampling_of
 from seqmon.options import ModelOptions
 
 
@@ -108,5 +109,5 @@ def test_the_poisson_sampler_keeps_overdispersion():
     rng, poisson = np.random.default_rng(0), model("poisson")
     history = rng.negative_binomial(5, 1 / 3, (300, 1)).astype(float)
     theta = fit_model(poisson, history).theta
-    series = poisson.sampler(theta, history)(theta, 100_000, rng)
+    series = sampling_of(poisson).sampler(theta, history)(theta, 100_000, rng)
     assert (series.mean(), series.var()) == pytest.approx((history.mean(), history.var()), rel=0.03)

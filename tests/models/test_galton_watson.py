@@ -9,6 +9,8 @@ from seqmon.errors import DataError, RowError, UsageError
 from seqmon.models.branching_kernels import count_quantile
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.registry import create_model
+from seqmon.models.sampling import sampling_of
+from seqmon.models.wording import wording_of
 from seqmon.options import ModelOptions
 
 
@@ -80,8 +82,8 @@ def test_a_supercritical_fit_draws_a_concern_and_can_still_be_bootstrapped():
     single, rng = model("a"), np.random.default_rng(0)
     data = single.simulate(np.array([1.05, 3, 1, 3]), 100, rng, np.ones(1))
     theta = fit_model(single, data).theta
-    assert "supercritical" in single.concerns(theta)[0]
-    assert single.sampler(theta, data)(theta, 5000, rng).max() < 100 * data.max()
+    assert "supercritical" in wording_of(single).concerns(theta)[0]
+    assert sampling_of(single).sampler(theta, data)(theta, 5000, rng).max() < 100 * data.max()
 
 
 @pytest.mark.parametrize("file", ["meningo_by_age.csv", "momo_deaths_by_age.csv"])
@@ -89,7 +91,7 @@ def test_the_sampler_imitates_real_counts(file):
     frame = pd.read_csv(shared(f"series/{file}"), index_col=0)
     data = np.ascontiguousarray(frame, float)
     fit = fit_model(model(frame.columns), data)
-    series = fit.model.sampler(fit.theta, data)(fit.theta, 20_000, np.random.default_rng(0))
+    series = sampling_of(fit.model).sampler(fit.theta, data)(fit.theta, 20_000, np.random.default_rng(0))
     real, simulated = fit.psi("residual", data), fit.psi("residual", series)
     assert series.mean(axis=0) == pytest.approx(data.mean(axis=0), rel=0.05)
     assert simulated.std(axis=1) == pytest.approx(real.std(axis=1), rel=0.1)

@@ -11,6 +11,8 @@ from seqmon.models.fitting import fit_model, fit_warnings, standard_errors
 from seqmon.models.garch import loss
 from seqmon.models.psi import series_psi
 from seqmon.models.registry import create_model
+from seqmon.models.sampling import sampling_of
+from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
 
@@ -141,7 +143,7 @@ def test_an_idle_beta_does_not_draw_a_trend_into_the_watch():
 
 
 def test_persistence_above_one_draws_a_warning():
-    assert "persistence is 1.020" in garch().concerns(np.array([0.1, 0.28, 0.74]))[0]
+    assert "persistence is 1.020" in wording_of(garch()).concerns(np.array([0.1, 0.28, 0.74]))[0]
 
 
 def test_a_capped_shock_counts_for_four_standard_deviations():
@@ -158,10 +160,10 @@ def test_the_bootstrap_sees_the_persistence_behind_additive_outliers():
     clean = model.sample(np.array([0.02, 0.08, 0.9]), 3000, rng)
     dirty = clean + np.sign(clean) * 5 * (rng.random(clean.shape) < 0.03)
     theta = model.estimate(dirty).theta
-    imitated = model.sampler_theta(theta, dirty)
+    imitated = sampling_of(model).sampler_theta(theta, dirty)
     assert theta[1] < 0.04
     assert imitated[1:] == pytest.approx([0.08, 0.9], abs=0.03)
-    simulated = model.sampler(theta, dirty)(imitated, 20_000, rng)
+    simulated = sampling_of(model).sampler(theta, dirty)(imitated, 20_000, rng)
     assert np.mean(np.abs(simulated) > 5) == pytest.approx(0.03, abs=0.008)
 
 
@@ -169,7 +171,7 @@ def test_the_bootstrap_keeps_heavy_tails_and_goes_past_the_largest_shock():
     rng, model = np.random.default_rng(5), garch()
     history = rng.standard_t(5, (1000, 1))
     theta = np.array([1.0, 0.0, 0.0])
-    simulated = model.sampler(theta, history)(theta, 50_000, rng)
+    simulated = sampling_of(model).sampler(theta, history)(theta, 50_000, rng)
     assert stats.kurtosis(simulated)[0] > 1.5
     assert np.abs(simulated).max() / simulated.std() > 0.9 * np.abs(history).max() / history.std()
 

@@ -11,6 +11,8 @@ from seqmon.errors import DataError, FitError, UsageError
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.psi import series_psi
 from seqmon.models.registry import create_model
+from seqmon.models.sampling import sampling_of
+from seqmon.models.wording import wording_of
 from seqmon.options import ModelOptions
 
 
@@ -146,16 +148,16 @@ def test_a_counter_is_no_autoregression(order, message):
 def test_a_random_walk_draws_a_concern_and_can_still_be_bootstrapped():
     rng, ar = np.random.default_rng(0), model("ar")
     walk = np.cumsum(rng.normal(0.5, 1, (500, 1)), axis=0)
-    assert "--transform diff" in ar.concerns(fit_model(ar, walk).theta)[0]
-    assert ar.concerns(np.array([0, 0.8, 1])) == []
+    assert "--transform diff" in wording_of(ar).concerns(fit_model(ar, walk).theta)[0]
+    assert wording_of(ar).concerns(np.array([0, 0.8, 1])) == []
     explosive = np.array([0, 1.05, 1])
-    assert np.abs(ar.sampler(explosive, walk)(explosive, 5000, rng)).max() < 1e4
+    assert np.abs(sampling_of(ar).sampler(explosive, walk)(explosive, 5000, rng)).max() < 1e4
 
 
 def test_plausible_parameters_reflect_the_bias_and_keep_the_mean():
     ar, theta = model("ar"), np.array([2, 0.8, 1])
-    assert ar.plausible_theta(theta, np.array([9, 0.7, 3]), 500) == pytest.approx([1, 0.9, 1])
-    assert ar.plausible_theta(theta, np.array([9, 0.3, 3]), 500)[1] < 1
+    assert sampling_of(ar).plausible_theta(theta, np.array([9, 0.7, 3]), 500) == pytest.approx([1, 0.9, 1])
+    assert sampling_of(ar).plausible_theta(theta, np.array([9, 0.3, 3]), 500)[1] < 1
 
 
 def test_capping_bounds_a_leverage_point_and_leaves_ordinary_rows_alone():
@@ -180,7 +182,9 @@ def test_the_sampler_keeps_heavy_tails_and_persistent_regressors():
     rng, regression = np.random.default_rng(0), model("regression", "yx")
     x = ar_data([0, 0.9, 1], rows=2000)[:, 0]
     theta = np.array([1.0, 2.0, 1.0])
-    data = regression.sampler(theta, np.column_stack([1 + 2 * x + rng.laplace(size=2000), x]))(theta, 50_000, rng)
+    data = sampling_of(regression).sampler(theta, np.column_stack([1 + 2 * x + rng.laplace(size=2000), x]))(
+        theta, 50_000, rng
+    )
     assert stats.kstest(data[:, 0] - 1 - 2 * data[:, 1], "laplace").statistic < 0.03
     assert np.corrcoef(data[1:, 1], data[:-1, 1])[0, 1] > 0.85
 

@@ -19,6 +19,8 @@ from seqmon.models.latent import process
 from seqmon.models.latent.search import to_point, to_theta
 from seqmon.models.recurrence import persistence
 from seqmon.models.registry import create_model
+from seqmon.models.sampling import sampling_of
+from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
 
@@ -169,16 +171,16 @@ def test_a_sample_is_stationary_from_its_first_row():
 
 def test_plausible_parameters_undo_the_refit_s_error():
     model, theta, flat = latent("sv"), np.array([0.6, 1.0, 0.5]), np.array([0.0, 0.01, 0.0])
-    np.testing.assert_allclose(model.plausible_theta(theta, theta, 500), theta)
-    assert (to_point(model.plausible_theta(theta, theta - 0.1, 500)) > to_point(theta)).all()
-    assert model.plausible_theta(theta, flat, 500)[0] == 0.6
-    assert model.unidentified(model.plausible_theta(flat, theta, 500)) == ("eta1", "sigma")
+    np.testing.assert_allclose(sampling_of(model).plausible_theta(theta, theta, 500), theta)
+    assert (to_point(sampling_of(model).plausible_theta(theta, theta - 0.1, 500)) > to_point(theta)).all()
+    assert sampling_of(model).plausible_theta(theta, flat, 500)[0] == 0.6
+    assert model.unidentified(sampling_of(model).plausible_theta(flat, theta, 500)) == ("eta1", "sigma")
 
 
 @given(st.lists(st.floats(-0.999, 0.999), min_size=4, max_size=4), st.floats(1e-4, 600), st.sampled_from(NAMES))
 def test_plausible_parameters_are_stationary(partials, variance, name):
     theta, refitted = to_theta(np.array([*partials[:2], variance, 0])), to_theta(np.array([*partials[2:], 1, 1]))
-    plausible = latent(name, 2).plausible_theta(theta, refitted, 500)
+    plausible = sampling_of(latent(name, 2)).plausible_theta(theta, refitted, 500)
     assert persistence(plausible[:2]) < 1
     assert 0 < to_point(plausible)[2] < 625.001
 
@@ -230,7 +232,7 @@ def test_binary_pairs_at_the_shortest_lag_hold_sigma_and_match_the_frequencies()
     theta = fit_model(model, data).theta
     assert theta[1] == pytest.approx(1)
     assert model.unidentified(theta) == ("sigma",)
-    assert "--lag 3" in model.concerns(theta)[0]
+    assert "--lag 3" in wording_of(model).concerns(theta)[0]
     for value in (0, 1):
         frequency = np.mean((data[1:] == value) & (data[:-1] == value))
         assert np.exp(-model.loss(theta, column([value, value]))) == pytest.approx(frequency, abs=1e-6)
@@ -242,7 +244,7 @@ def test_counts_steadier_than_poisson_leave_only_the_mean(count):
     fit = fit_model(model, column(count + np.random.default_rng(0).integers(-1, 2, 300)))
     assert model.unidentified(fit.theta) == ("eta1", "sigma")
     assert np.exp(fit.params["beta"]) == pytest.approx(count, abs=0.2)
-    assert "--model poisson" in model.concerns(fit.theta)[0]
+    assert "--model poisson" in wording_of(model).concerns(fit.theta)[0]
 
 
 def test_polio():

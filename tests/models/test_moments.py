@@ -7,6 +7,7 @@ from seqmon.errors import RowError, UsageError
 from seqmon.models.fitting import fit_model, standard_errors
 from seqmon.models.registry import create_model
 from seqmon.models.resampling import block_length, block_rows, spread_out
+from seqmon.models.sampling import sampling_of
 from seqmon.options import ModelOptions
 
 
@@ -72,7 +73,7 @@ def test_impossible_moments_are_not_simulated(powers, theta):
 def test_the_sampler_keeps_the_dependence_that_the_history_shows(phi):
     model, history = moments(1, 2), autoregressive(phi, 1000)[:, None]
     theta = model.estimate(history).theta
-    series = model.sampler(theta, history)(theta, 50_000, np.random.default_rng(0))[:, 0]
+    series = sampling_of(model).sampler(theta, history)(theta, 50_000, np.random.default_rng(0))[:, 0]
     assert np.corrcoef(series[1:], series[:-1])[0, 1] == pytest.approx(phi, abs=0.07)
 
 
@@ -80,7 +81,7 @@ def test_the_sampler_keeps_values_fit_for_their_powers():
     model, rng = moments(-0.5), np.random.default_rng(0)
     history = rng.exponential(size=(50, 1))
     theta = model.estimate(history).theta
-    assert model.sampler(theta, history)(theta, 50_000, rng).min() > 0
+    assert sampling_of(model).sampler(theta, history)(theta, 50_000, rng).min() > 0
 
 
 def test_block_length_agrees_with_arch():

@@ -9,9 +9,8 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models import recurrence
-from seqmon.models.base import Estimate, Innovations, Model, Sampler, unit_shocks
-from seqmon.models.garch import imitation, loss, recursion, search
-from seqmon.models.garch.imitation import LARGEST_SHOCK, MAX_PERSISTENCE
+from seqmon.models.base import Estimate, Innovations, Model, unit_shocks
+from seqmon.models.garch import loss, recursion, search
 from seqmon.models.units import Units, robust_size
 from seqmon.numerics.kernels import fastest
 from seqmon.options import ModelOptions
@@ -20,6 +19,10 @@ from seqmon.options import ModelOptions
 SHOCK_CAP = 4.0
 # Alphas that sum to less leave the variance constant for all purposes.
 NO_REACTION = 1e-4
+# The most persistent process that is simulated.
+MAX_PERSISTENCE = 0.998
+# A larger residual is taken for a lone event, which would swamp a summary or a simulation.
+LARGEST_SHOCK = 8.0
 
 
 class Garch(Model):
@@ -29,7 +32,6 @@ class Garch(Model):
     default_signals = ("score", "magnitude", "surge")
     is_volatility = True
     advised_rows = 450
-    replicates = 600
     sides = 1
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
@@ -55,9 +57,9 @@ class Garch(Model):
         }
         lagged = [f"{stem}{lag + 1}" for stem, count in counts.items() for lag in range(count)]
         self.param_names = (*["mu"] * constant, *lagged[: sum(arma)], "omega", *lagged[sum(arma) :])
+        self.label = self._label()
 
-    @property
-    def label(self) -> str:
+    def _label(self) -> str:
         _, ar, ma, _, p, q = self.shape
         errors = f" with t({self.options.degrees_of_freedom:g}) errors" if self.law[1] else ""
         return f"{f'ARMA({ar},{ma})-' if ar or ma else ''}{self.name.upper()}({p},{q}){errors}"
@@ -127,20 +129,6 @@ class Garch(Model):
     def unidentified(self, theta: Floats) -> tuple[str, ...]:
         return self.param_names[self.betas] if self.reaction(theta) < NO_REACTION else ()
 
-    def concerns(self, theta: Floats) -> list[str]:
-        found = []
-        if idle := self.unidentified(theta):
-            found.append(
-                f"the history shows no volatility clustering (alpha1 is 0), so {', '.join(idle)} is not identified "
-                "and is not watched; --model normal may suit it better"
-            )
-        if self.persistence(theta) >= 1:
-            found.append(
-                f"persistence is {self.persistence(theta):.3f}, at or above 1, so volatility has no long-run level; "
-                "outliers or a change inside the history are the usual causes: check it with `seqmon test`"
-            )
-        return found
-
     def memory(self, theta: Floats) -> float:
         if self.reaction(theta) < NO_REACTION:
             return 1.0
@@ -186,11 +174,6 @@ class Garch(Model):
         errors, variances = self.forecasts(theta, data)
         return errors**2 - variances
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        sizes = np.abs(data[:, 0] - theta[0] * self.shape[0])
-        # Limited, or one misprint would decide whether volatility is said to have risen or fallen.
-        return {"volatility": float(np.sqrt(np.mean(np.minimum(sizes, LARGEST_SHOCK * robust_size(sizes)) ** 2)))}
-
     def example_theta(self) -> Floats:
         constant, ar, ma, sides, p, q = self.shape
         mean = [0.05] * constant + [0.4 / max(ar, 1)] * ar + [0.3 / max(ma, 1)] * ma
@@ -226,15 +209,6 @@ class Garch(Model):
         shocks = (innovations or unit_shocks(self.options.degrees_of_freedom))(rng, rows)
         generate = fastest(recursion.generate, rows)
         return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
-
-    def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        return imitation.sampler(self, theta, history)
-
-    def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
-        return imitation.sampler_theta(self, theta, history)
-
-    def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
-        return imitation.plausible_theta(self, theta, refitted, rows)
 
 
 class Gjr(Garch):

@@ -8,9 +8,12 @@ from seqmon.arrays import Floats
 from seqmon.errors import FitError, UsageError
 from seqmon.models.base import Estimate
 from seqmon.models.latent.laws import LARGEST_COUNT, BernoulliLaw, NormalLaw, PoissonLaw
-from seqmon.models.latent.model import LatentModel
+from seqmon.models.latent.model import LatentModel, LatentSampling, LatentWording
 from seqmon.models.latent.search import LARGEST_VARIANCE
+from seqmon.models.requirements import require
+from seqmon.models.sampling import sampling_of
 from seqmon.models.units import Units
+from seqmon.models.wording import wording_of
 
 # The density of an exact zero grows without limit in the latent variance. A search that gets this far is lost.
 LARGEST_VARIANCE_WITH_ZEROS = 64.0
@@ -49,9 +52,6 @@ class StochasticVolatility(LatentModel):
             )
         return estimate
 
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"volatility": float(np.sqrt(np.mean(data**2)))}
-
     def example_theta(self) -> Floats:
         return _example(self.order, 0.6, 1.0, 0.0)
 
@@ -64,11 +64,10 @@ class LatentPoisson(LatentModel):
     plain_law = "independent Poisson counts, so use --model poisson, or a longer history"
     has_innovations = False
     advised_rows = 150
-    replicates = 400
 
     def check(self, data: Floats) -> None:
         valid = (data >= 0) & (data <= LARGEST_COUNT) & (data == np.floor(data))
-        self.require(data, valid, "counts (whole numbers from 0 to 1e15)", "correct it, or choose another --model")
+        require(self, data, valid, "counts (whole numbers from 0 to 1e15)", "correct it, or choose another --model")
 
     def example_theta(self) -> Floats:
         return _example(self.order, 0.6, 0.5, 1.5)
@@ -93,19 +92,34 @@ class LatentBernoulli(LatentModel):
         return 1.0 if self.lag == self.order else None
 
     def check(self, data: Floats) -> None:
-        self.require(data, (data == 0) | (data == 1), "0 or 1", "recode it, or use --model latent-poisson for counts")
-
-    def concerns(self, theta: Floats) -> list[str]:
-        if self.held_sigma is None:
-            return super().concerns(theta)
-        held = (
-            f"sigma is held at {self.held_sigma:g}, because pairs of 0s and 1s this close cannot tell it from eta; "
-            f"monitoring loses nothing by that, but to estimate it use --lag {self.lag + 2} and a long history"
-        )
-        return [held, *super().concerns(theta)]
-
-    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        return {"share of ones": float(data.mean())}
+        require(self, data, (data == 0) | (data == 1), "0 or 1", "recode it, or use --model latent-poisson for counts")
 
     def example_theta(self) -> Floats:
         return _example(self.order, 0.8, 1.0, -0.5)
+
+
+@wording_of.register(StochasticVolatility)
+class StochasticVolatilityWording(LatentWording):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"volatility": float(np.sqrt(np.mean(data**2)))}
+
+
+@wording_of.register(LatentBernoulli)
+class LatentBernoulliWording(LatentWording):
+    def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
+        return {"share of ones": float(data.mean())}
+
+    def concerns(self, theta: Floats) -> list[str]:
+        if self.model.held_sigma is None:
+            return super().concerns(theta)
+        held = (
+            f"sigma is held at {self.model.held_sigma:g}, because pairs of 0s and 1s this close cannot tell it "
+            f"from eta; monitoring loses nothing by that, but to estimate it use --lag {self.model.lag + 2} and a "
+            "long history"
+        )
+        return [held, *super().concerns(theta)]
+
+
+@sampling_of.register(LatentPoisson)
+class LatentPoissonSampling(LatentSampling):
+    replicates = 400

@@ -26,6 +26,8 @@ from seqmon.models.latent.search import (
     to_point,
     to_theta,
 )
+from seqmon.models.sampling import Sampling, sampling_of
+from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
 
@@ -41,7 +43,6 @@ class LatentModel(Model):
     settings = frozenset({"order", "lag"})
     has_correlated_psi = True
     advised_rows = 500
-    replicates = 500
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
@@ -56,10 +57,9 @@ class LatentModel(Model):
                 f"use --lag {self.order} or more"
             )
         self.param_names = (*(f"eta{index + 1}" for index in range(self.order)), "sigma", "beta")
-
-    @property
-    def label(self) -> str:
-        return f"{self.name}({self.order})" + (f" with pairs up to lag {self.lag}" if self.lag > self.order else "")
+        self.label = f"{self.name}({self.order})"
+        if self.lag > self.order:
+            self.label += f" with pairs up to lag {self.lag}"
 
     @property
     def held_sigma(self) -> float | None:
@@ -75,14 +75,14 @@ class LatentModel(Model):
         precision, ceiling = FINE if start is None else QUICK, self.largest_variance(history)
         search = Search(self.law, history[:, 0], self.order, self.lag, ceiling, self.held_sigma, precision)
         best = None
-        if start is not None and not self._is_flat(point := to_point(start)):
+        if start is not None and not self.is_flat(point := to_point(start)):
             best = search.run(point)
         if best is None or not best.converged:
             best = search.run(search.first_guess())
         if not best.converged or (start is None and self._on_bound(best.point, search).any()):
             best = self._best_of_several(best, search)
-        if self._is_flat(best.point):
-            return Estimate(self._flat_theta(best.point[-1]), best.converged)
+        if self.is_flat(best.point):
+            return Estimate(self.flat_theta(best.point[-1]), best.converged)
         on_bound = zip(self.param_names, self._on_bound(best.point, search), strict=True)
         return Estimate(to_theta(best.point), best.converged, tuple(name for name, is_on in on_bound if is_on))
 
@@ -101,11 +101,11 @@ class LatentModel(Model):
             optima.append(search.run(guess))
         return min(optima, key=lambda each: (not each.converged, each.loss))
 
-    def _is_flat(self, point: Floats) -> bool:
+    def is_flat(self, point: Floats) -> bool:
         """Whether the level does not move."""
         return bool(point[-2] < 2 * smallest_variance(self.law, point[-1]))
 
-    def _flat_theta(self, beta: float) -> Floats:
+    def flat_theta(self, beta: float) -> Floats:
         return np.array([*np.zeros(self.order), math.sqrt(smallest_variance(self.law, beta)), beta])
 
     def loss(self, theta: Floats, history: Floats) -> float:
@@ -117,23 +117,9 @@ class LatentModel(Model):
         return total / (self.lag * (len(history) - self.lag))
 
     def unidentified(self, theta: Floats) -> tuple[str, ...]:
-        if self._is_flat(to_point(theta)):
+        if self.is_flat(to_point(theta)):
             return self.param_names[:-1]
         return () if self.held_sigma is None else ("sigma",)
-
-    def concerns(self, theta: Floats) -> list[str]:
-        point = to_point(theta)
-        if self._is_flat(point):
-            return [
-                f"sigma is practically 0: the history shows no hidden movement, so {', '.join(self.param_names[:-1])} "
-                f"cannot be estimated and of the parameters only beta is watched; the rows look like {self.plain_law}"
-            ]
-        if np.abs(point[:-2]).max() >= LARGEST_PARTIAL - 1e-9:
-            return [
-                "the hidden process comes out as hardly stationary, which close pairs alone often suggest wrongly; "
-                "try a --lag a few rows larger or a longer history, and check the history for a trend or a change"
-            ]
-        return []
 
     def memory(self, theta: Floats) -> float:
         return 1 / max(1 - recurrence.persistence(theta[:-2]), 1e-6)
@@ -233,6 +219,29 @@ class LatentModel(Model):
         """
         return self.simulate(theta, rows, rng, process.stationary_state(theta[:-2], theta[-2], rng), innovations)
 
+
+@wording_of.register(LatentModel)
+class LatentWording(Wording[LatentModel]):
+    def concerns(self, theta: Floats) -> list[str]:
+        point = to_point(theta)
+        if self.model.is_flat(point):
+            idle = ", ".join(self.model.param_names[:-1])
+            return [
+                f"sigma is practically 0: the history shows no hidden movement, so {idle} cannot be estimated "
+                f"and of the parameters only beta is watched; the rows look like {self.model.plain_law}"
+            ]
+        if np.abs(point[:-2]).max() >= LARGEST_PARTIAL - 1e-9:
+            return [
+                "the hidden process comes out as hardly stationary, which close pairs alone often suggest wrongly; "
+                "try a --lag a few rows larger or a longer history, and check the history for a trend or a change"
+            ]
+        return []
+
+
+@sampling_of.register(LatentModel)
+class LatentSampling(Sampling[LatentModel]):
+    replicates = 500
+
     def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
         """Reflects beta, the latent standard deviation, and the arcsines of the partial autocorrelations.
 
@@ -241,14 +250,14 @@ class LatentModel(Model):
         """
         point, other = to_point(theta), to_point(refitted)
         beta = 2 * point[-1] - other[-1]
-        if self._is_flat(point):
-            return self._flat_theta(beta)
+        if self.model.is_flat(point):
+            return self.model.flat_theta(beta)
         partials = point[:-2]
-        if not self._is_flat(other):
-            edge = largest_partial(self.order, self.held_sigma)
+        if not self.model.is_flat(other):
+            edge = largest_partial(self.model.order, self.model.held_sigma)
             partials = np.sin(2 * np.arcsin(partials) - np.arcsin(other[:-2])).clip(-edge, edge)
         variance = (2 * math.sqrt(point[-2]) - math.sqrt(other[-2])) ** 2
-        if self.held_sigma is not None:
-            variance = self.held_sigma**2 / process.innovation_share(partials)
-        variance = min(max(variance, smallest_variance(self.law, beta)), LARGEST_VARIANCE)
+        if self.model.held_sigma is not None:
+            variance = self.model.held_sigma**2 / process.innovation_share(partials)
+        variance = min(max(variance, smallest_variance(self.model.law, beta)), LARGEST_VARIANCE)
         return to_theta(np.array([*partials, variance, beta]))
