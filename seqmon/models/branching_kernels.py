@@ -3,7 +3,7 @@
 import math
 
 from seqmon.arrays import Floats
-from seqmon.models.counts import LARGEST_MEAN
+from seqmon.models.requirements import LARGEST_MEAN
 from seqmon.numerics.kernels import kernel
 
 # Below this mean a count is drawn exactly; above it, from the gamma law that it then resembles.
