@@ -14,7 +14,7 @@ from measuring import Line, garch_series
 from scipy import optimize
 
 import seqmon
-from seqmon.detectors.cusum import Detector
+from seqmon.detectors.page import PageDetector
 from seqmon.models.fitting import fit_model
 from seqmon.models.garch import loss
 from seqmon.models.registry import create_model
@@ -147,7 +147,7 @@ def kernels(rows: int = 4096) -> Iterator[Line]:
     )
     psi, detector = (
         model.scores(theta, data, state),
-        Detector("page", False, np.zeros(3), np.ones((3, 3)), np.zeros((3, 3))),
+        PageDetector(np.zeros(3), np.ones((3, 3)), np.zeros((3, 3))),
     )
     yield Line(
         "Page detector, 3 components, a row", per_row(lambda: detector.advance(psi, 1000, 0)), "3 recursions", 3 * chain

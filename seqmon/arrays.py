@@ -1,7 +1,19 @@
-"""Names for the array types that the layers pass to one another."""
+"""The array types that the layers pass to one another, and their stored form."""
+
+import base64
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+
+def packed(array: np.ndarray) -> bytes:
+    """Its numbers, little-endian."""
+    return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+
+
+def unpacked(stored: str | bytes, dtype: str = "<f8") -> np.ndarray:
+    """A flat, read-only array from `packed` bytes, or from the base64 that a JSON file holds in their place."""
+    return np.frombuffer(stored if isinstance(stored, bytes) else base64.b64decode(stored), dtype)

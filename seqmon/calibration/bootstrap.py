@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.detectors.cusum import boundary_shape
 from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
-from seqmon.models.psi import SIZE_SIGNALS
 from seqmon.models.sampling import Sampler, sampling_of
 from seqmon.models.units import Units
 from seqmon.options import MonitorOptions
+from seqmon.signals.registry import SIGNALS
 from seqmon.signals.trained import monitored_model, train
 
 Progress = Callable[[int, int], None]
@@ -73,18 +72,16 @@ class Replication:
     def _watched(self) -> Model:
         return monitored_model(self.model, self.options)
 
-    @cached_property
-    def _shape(self) -> Floats:
-        return boundary_shape(self.options.gamma, self.n, 0, self.rows)
-
     def _peak(self, name: str, theta: Floats, data: Floats) -> float:
-        path = train(self._watched, name, theta, data[: self.n], self.options).advance(data[self.n :], self.n, 0)
-        return (path / self._shape if self.options.gamma else path).max()
+        trained = train(self._watched, name, theta, data[: self.n], self.options)
+        path = trained.advance(data[self.n :], self.n, 0)
+        shape = trained.detector.boundary_shape(self.n, 0, self.rows)
+        return (path if shape is None else path / shape).max()
 
     @property
     def draws(self) -> int:
         """Series for each run. Over a long watch the size signals have heavy tails, and need no fit."""
-        cheap = self.options.covariance != "hac" and any(name in SIZE_SIGNALS for name in self.names)
+        cheap = self.options.covariance != "hac" and not all(SIGNALS[name].needs_fit for name in self.names)
         return CHEAP_DRAWS if cheap and self.rows >= LONG_WATCH_ROWS else 1
 
     def _truth(self, rng: np.random.Generator) -> Floats:
@@ -103,7 +100,8 @@ class Replication:
         rows = [list(first.values())]
         for _ in range(self.draws - 1):
             data = self.sampler(truth, length, rng)
-            rows.append([self._peak(name, truth, data) if name in SIZE_SIGNALS else first[name] for name in self.names])
+            cheap = {name: self._peak(name, truth, data) for name in self.names if not SIGNALS[name].needs_fit}
+            rows.append(list((first | cheap).values()))
         return rows
 
     def peaks(self, runs: int, rng: np.random.Generator) -> Floats:

@@ -10,12 +10,13 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.calibration.bootstrap import Progress, Replication, simulate_peaks
 from seqmon.calibration.limits import critical_value
+from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.errors import FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.models.sampling import sampling_of
 from seqmon.options import MonitorOptions
-from seqmon.signals.trained import Signal
+from seqmon.signals.trained import TrainedSignal
 
 # `auto` trusts the limit law from this many rows, or this many times the model's memory if that is more.
 LIMIT_LAW_ROWS = 5_000
@@ -57,23 +58,25 @@ def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOption
     return "asymptotic" if rows >= enough else "bootstrap"
 
 
-def _limit_law(signal: Signal, level: float, horizon_ratio: float | None, options: MonitorOptions) -> float:
-    return signal.weight * _critical_value(
-        len(signal.detector.whitener),
+def _limit_law(signal: TrainedSignal, level: float, horizon_ratio: float | None, options: MonitorOptions) -> float:
+    detector = signal.detector
+    assert isinstance(detector, WhitenedSums)
+    return detector.weight * _critical_value(
+        len(detector.whitener),
         level,
         norm=options.norm,
         gamma=options.gamma,
-        detector=signal.detector.kind,
+        detector=detector.kind,
         horizon_ratio=horizon_ratio,
     )
 
 
-def _shares(signals: Sequence[Signal]) -> Floats:
+def _shares(signals: Sequence[TrainedSignal]) -> Floats:
     weights = np.array([LEVEL_WEIGHTS.get(each.name, 1.0) for each in signals])
     return weights / weights.sum()
 
 
-def asymptotic(signals: Sequence[Signal], n: int, horizon: int | None, options: MonitorOptions) -> Calibration:
+def asymptotic(signals: Sequence[TrainedSignal], n: int, horizon: int | None, options: MonitorOptions) -> Calibration:
     """Several signals share the level equally, which is safe however they are related."""
     ratio = options.horizon_ratio or (horizon / n if horizon else None)
     return Calibration(
@@ -86,7 +89,8 @@ def _joint_quantiles(peaks: Floats, level: float, shares: Floats) -> Floats:
     ranks = np.argsort(np.argsort(-peaks, axis=0), axis=0) + 1.0
     # A new run is as likely to take any place among the simulated ones, hence their number plus 1.
     cut = np.quantile((ranks / shares).min(axis=1), level, method="weibull")
-    descending, places = -np.sort(-peaks, axis=0), np.arange(len(peaks)) + 1.0
+    descending = -np.sort(-peaks, axis=0)
+    places = np.arange(len(peaks)) + 1.0
     return np.array([np.interp(cut * share, places, each) for share, each in zip(shares, descending.T, strict=True)])
 
 
@@ -113,12 +117,13 @@ def default_replicates(model: Model, level: float) -> int:
 def bootstrap(
     fit: Fit,
     history: Floats,
-    signals: Sequence[Signal],
+    signals: Sequence[TrainedSignal],
     horizon: int | None,
     options: MonitorOptions,
     progress: Progress | None = None,
 ) -> Calibration:
-    model, n = fit.model, len(history)
+    model = fit.model
+    n = len(history)
     rows = min(horizon or math.inf, max(SIMULATED_RATIO * n, SIMULATED_ROWS))
     data = fit.units.standardise(history)
     sampling = sampling_of(model)

@@ -11,7 +11,7 @@ from seqmon.fleet.isolation import attempt, failure_code
 from seqmon.fleet.loading import Named, load_series
 from seqmon.fleet.members import shares_level
 from seqmon.fleet.workers import Workers, open_workers
-from seqmon.monitor.saved import encode_monitor
+from seqmon.monitor.documents import encode_monitor
 from seqmon.options import OutputOptions, SaveOptions, Settings, WorkerOptions, build
 from seqmon.output import messages
 from seqmon.output.fit_report import fit_document

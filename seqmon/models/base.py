@@ -54,6 +54,8 @@ class Model(ABC):
     is_volatility: ClassVar[bool] = False
     """Whether it describes returns, so that prices must be transformed first."""
     is_multivariate: ClassVar[bool] = False
+    forecasts_each_column: ClassVar[bool] = False
+    """Whether there is a residual for every column, and not for the first alone."""
     has_regressors: ClassVar[bool] = False
     """Whether it describes the first column alone, and takes the others as given."""
     example_columns: ClassVar[tuple[str, ...]] = ("value",)
@@ -61,7 +63,7 @@ class Model(ABC):
     has_innovations: ClassVar[bool] = True
     """Whether `simulate` is driven by its `innovations` argument."""
     has_correlated_psi: ClassVar[bool] = False
-    """Whether psi is serially correlated even when the model holds, so needs a long-run covariance."""
+    """Whether its scores are serially correlated even when the model holds, so need a long-run covariance."""
     advised_rows: ClassVar[int] = 50
     """A shorter history draws a warning."""
 
@@ -69,7 +71,7 @@ class Model(ABC):
     """The name with its orders, such as AR(2)."""
     param_names: tuple[str, ...]
     warmup = 0
-    """Rows at the start of a series whose psi lacks its lags, and is left out of every sum."""
+    """Rows at the start of a series that lack their lags, and are left out of every sum."""
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         """`columns` names the data's columns: the watched ones, then any regressors."""
@@ -149,17 +151,10 @@ class Model(ABC):
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         """Each watched column less its forecast, over the forecast's spread where the model has one."""
 
-    def psi(self, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
-        """One of `signals`. It need not be centred: the history's mean is subtracted later."""
-        if signal == "score":
-            return self.scores(theta, data, state)
+    def residuals_and_squares(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
+        """The squares are less their forecast, where that moves and the residuals are not divided by it."""
         residuals = self.residuals(theta, data, state)
-        if signal == "residual":
-            return residuals
-        return residuals**2 if signal == "variance" else np.vstack([residuals, residuals**2])
-
-    def component_names(self, signal: str) -> tuple[str, ...]:
-        return self.param_names if signal == "score" else tuple(signal.split("+"))
+        return residuals, residuals**2
 
     def with_capped_shocks(self) -> "Model":
         """A variant whose recursion one outlier cannot throw off for long, for monitoring."""

@@ -7,7 +7,6 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, FitError, RowError
 from seqmon.models.base import Model
-from seqmon.models.psi import series_psi
 from seqmon.models.units import Units
 from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance, jacobian
@@ -35,9 +34,20 @@ class Fit:
     def params(self) -> dict[str, float]:
         return dict(zip(self.model.param_names, self.user_theta.tolist(), strict=True))
 
-    def psi(self, signal: str, data: Floats) -> Floats:
-        """A signal over a whole series in the user's units, without its warm-up rows."""
-        return series_psi(self.model, signal, self.theta, self.units.standardise(data))
+    def scores(self, data: Floats) -> Floats:
+        """Over a whole series in the user's units, without its warm-up rows."""
+        return series_scores(self.model, self.theta, self.units.standardise(data))
+
+    def residuals(self, data: Floats) -> Floats:
+        """Over a whole series in the user's units, without its warm-up rows."""
+        standard = self.units.standardise(data)
+        state = self.model.initial_state(self.theta, standard)
+        return self.model.residuals(self.theta, standard, state)[:, self.model.warmup :]
+
+
+def series_scores(model: Model, theta: Floats, data: Floats) -> Floats:
+    """The scores of a whole series, without its warm-up rows."""
+    return model.scores(theta, data, model.initial_state(theta, data))[:, model.warmup :]
 
 
 def check_rows(model: Model, data: Floats) -> None:
@@ -88,7 +98,7 @@ def identified(model: Model, theta: Floats) -> list[int]:
 def score_slope(model: Model, theta: Floats, data: Floats) -> Floats:
     """The derivative of the mean score: the Hessian, where the model has a loss."""
     with np.errstate(all="ignore"):
-        return jacobian(lambda point: series_psi(model, "score", point, data).mean(axis=1), theta)
+        return jacobian(lambda point: series_scores(model, point, data).mean(axis=1), theta)
 
 
 def standard_form(fit: Fit, history: Floats) -> tuple[Units, Floats, Floats]:
@@ -103,7 +113,7 @@ def standard_errors(fit: Fit, history: Floats, long_run: bool) -> dict[str, floa
     """Sandwich errors in the user's units; None for a parameter that the data do not determine."""
     model = fit.model
     units, theta, data = standard_form(fit, history)
-    scores = series_psi(model, "score", theta, data)
+    scores = series_scores(model, theta, data)
     spread = covariance(scores, bartlett_bandwidth(len(data)) if long_run else 1)
     slope = score_slope(model, theta, data)
     usable = [index for index in identified(model, fit.theta) if np.isfinite(slope[index, index])]

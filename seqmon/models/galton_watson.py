@@ -43,6 +43,7 @@ class GaltonWatson(Model):
     default_signals = ("residual",)
     published_signal = "residual"
     is_multivariate = True
+    forecasts_each_column = True
     example_columns = ("a", "b")
     has_innovations = False
     advised_rows = 100
@@ -110,30 +111,24 @@ class GaltonWatson(Model):
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         return history[0].copy()
 
-    def psi(self, signal: str, theta: Floats, data: Floats, state: Floats) -> Floats:
+    def _errors(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats, Floats]:
+        """The errors, their squares less the fitted variances, and x."""
         means, variances = self.matrices(theta)
         counts, parents = self._counts_and_parents(data, state)
         errors = counts - means @ parents
-        if signal == "residual":
-            return errors
-        excess = errors**2 - variances @ parents
-        if signal != "score":
-            return excess if signal == "variance" else np.vstack([errors, excess])
+        return errors, errors**2 - variances @ parents, parents
+
+    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
+        errors, excess, parents = self._errors(theta, data, state)
         weights = self._weights(parents)
         return (np.vstack([-errors * weights, -excess * weights**2])[:, None] * parents).reshape(len(theta), len(data))
 
-    def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        return self.psi("score", theta, data, state)
-
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         """In counts, as in the paper: a fitted variance may be negative, so none is divided by."""
-        return self.psi("residual", theta, data, state)
+        return self._errors(theta, data, state)[0]
 
-    def component_names(self, signal: str) -> tuple[str, ...]:
-        if signal == "score":
-            return self.param_names
-        prefixes = {"residual": "", "variance": "var_"}
-        return tuple(prefixes[part] + name for part in signal.split("+") for name in self.columns)
+    def residuals_and_squares(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
+        return self._errors(theta, data, state)[:2]
 
     def example_theta(self) -> Floats:
         """Poisson offspring and immigrants: every variance is its mean."""

@@ -10,7 +10,7 @@ from seqmon.calibration.boundaries import replicates_needed
 from seqmon.errors import Grave
 from seqmon.models.units import median
 from seqmon.monitor.memory import KEPT_HISTORY, NO_TIME
-from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.record import MonitorRecord
 from seqmon.retrospective.cusum import score_cusum
 from seqmon.transforms import looks_like_prices
 
@@ -21,9 +21,10 @@ FEW_MEMORIES = 10
 STORM_ROWS, STORM_FACTOR = 40, 3.0
 
 
-def history_test(monitor: Monitor, history: Floats, times: Ints | None) -> tuple[dict[str, Any], list[str]]:
+def history_test(monitor: MonitorRecord, history: Floats, times: Ints | None) -> tuple[dict[str, Any], list[str]]:
     test = score_cusum(monitor.fit, history, long_run=monitor.options.covariance == "hac" or None)
-    row, stable = test.change_row, test.pvalue >= UNSTABLE_BELOW
+    row = test.change_row
+    stable = test.pvalue >= UNSTABLE_BELOW
     last_old, first_new = (monitor.time_text(NO_TIME if times is None else times[each]) for each in (row - 1, row))
     result = {"statistic": test.statistic, "pvalue": test.pvalue, "change_row": row, "change_time": last_old}
     remedy = f"--start {first_new} would avoid it" if first_new else "remove the rows up to there from the input"
@@ -31,12 +32,14 @@ def history_test(monitor: Monitor, history: Floats, times: Ints | None) -> tuple
         f"the history is not stable (p = {test.pvalue:.2g}): it seems to change after "
         f"{last_old or f'observation {row}'}, which makes alarms unreliable; {remedy}"
     )
-    warnings = [] if stable else [Grave(warning) if test.pvalue < SURELY_UNSTABLE_BELOW else warning]
-    return result | {"stable": stable}, warnings
+    if test.pvalue < SURELY_UNSTABLE_BELOW:
+        warning = Grave(warning)
+    return result | {"stable": stable}, [] if stable else [warning]
 
 
-def _not_returns(monitor: Monitor) -> str | None:
-    model, values = monitor.fit.model, monitor.history.values[:, 0]
+def _not_returns(monitor: MonitorRecord) -> str | None:
+    model = monitor.fit.model
+    values = monitor.history.values[:, 0]
     if not model.is_volatility or "powers" in model.settings or model.options.mean == "constant":
         return None
     if np.mean(values < 0) > 0.01:
@@ -49,12 +52,13 @@ def _not_returns(monitor: Monitor) -> str | None:
     return Grave(f"{model.label} describes returns, and these values are never negative; {remedy}")
 
 
-def _left_out_correlation(monitor: Monitor) -> str | None:
+def _left_out_correlation(monitor: MonitorRecord) -> str | None:
     """Serial correlation that the model leaves out is the commonest cause of false alarms."""
-    model, history = monitor.fit.model, monitor.history.values
+    model = monitor.fit.model
+    history = monitor.history.values
     if model.has_correlated_psi or monitor.options.covariance == "hac" or "residual" not in model.signals:
         return None
-    residuals = monitor.fit.psi("residual", history)[0]
+    residuals = monitor.fit.residuals(history)[0]
     signs = np.sign(residuals - median(residuals))
     signs -= signs.mean()
     correlation = signs[1:] @ signs[:-1] / max(signs @ signs, 1.0)
@@ -75,7 +79,7 @@ def _left_out_correlation(monitor: Monitor) -> str | None:
     )
 
 
-def _storm(monitor: Monitor) -> str | None:
+def _storm(monitor: MonitorRecord) -> str | None:
     """A volatility model explains a crisis as persistence, so its test of the history does not object."""
     if not monitor.fit.model.is_volatility or len(monitor.history) < 5 * STORM_ROWS:
         return None
@@ -92,8 +96,11 @@ def _storm(monitor: Monitor) -> str | None:
     )
 
 
-def _boundary_warnings(monitor: Monitor) -> list[str]:
-    model, found, level, warnings = monitor.fit.model, monitor.calibration, monitor.options.level, []
+def _boundary_warnings(monitor: MonitorRecord) -> list[str]:
+    model = monitor.fit.model
+    found = monitor.calibration
+    level = monitor.options.level
+    warnings = []
     memory = model.memory(monitor.fit.theta)
     if model.advised_rows <= monitor.n < FEW_MEMORIES * memory:
         warnings.append(
@@ -117,6 +124,6 @@ def _boundary_warnings(monitor: Monitor) -> list[str]:
     return warnings
 
 
-def advice(monitor: Monitor) -> list[str]:
+def advice(monitor: MonitorRecord) -> list[str]:
     mismatch = _not_returns(monitor) or _left_out_correlation(monitor) or _storm(monitor)
     return ([mismatch] if mismatch else []) + _boundary_warnings(monitor)

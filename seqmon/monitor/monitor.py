@@ -2,92 +2,38 @@
 
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.calibration.boundaries import Calibration
 from seqmon.clock import Clock
-from seqmon.detectors.cusum import boundary_shape
 from seqmon.errors import RowError, SeqmonWarning
-from seqmon.models.fitting import Fit, check_rows
-from seqmon.monitor.memory import NO_TIME, Position, Window
+from seqmon.models.fitting import check_rows
+from seqmon.monitor.documents import encode_monitor
+from seqmon.monitor.explanation import explain
+from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Path, Result, Step
 from seqmon.monitor.revisions import differences
-from seqmon.options import MonitorOptions
-from seqmon.signals.trained import Signal
+from seqmon.storage import write_atomically
 from seqmon.tabular import MISTYPED, Table, as_table, first_mistyped, with_time_index
-from seqmon.transforms import PriceCheck, Transform
+from seqmon.transforms import PriceCheck
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
 BLOCK = 32_768
 
 
-@dataclass(eq=False, repr=False)
-class Monitor:
+class Monitor(MonitorRecord):
     """Made by `seqmon.fit` or `seqmon.load`. It stops at its alarm or horizon, and stays there."""
-
-    fit: Fit
-    options: MonitorOptions
-    n: int
-    horizon: int | None
-    signals: list[Signal]
-    calibration: Calibration
-    transform: Transform
-    position: Position
-    history: Window
-    recent: Window
-    trace: Window
-    """Each signal's detector at the latest monitored rows."""
-    find_stderr: Callable[[], dict[str, float | None]]
-    clock: Clock | None = None
-    warnings: list[str] = field(default_factory=list)
-    history_test: dict[str, Any] | None = None
-    source: dict[str, Any] = field(default_factory=dict)
-    """How the history was read, for whoever reads the rows after it."""
-    rows_before: int = 0
-    """Observations before the history, once a monitor has been refitted after an alarm."""
-    k: int = 0
-    rows_after: int = 0
-    """Observations collected since the alarm."""
-    latest: Step | None = None
-    event: Alarm | None = None
 
     def __repr__(self) -> str:
         return f"<Monitor {self.fit.model.label}, n={self.n}, k={self.k}, alarm={self.alarm}>"
 
-    @property
-    def params(self) -> dict[str, float]:
-        """The estimates, in the units of the transformed data."""
-        return self.fit.params
-
-    @cached_property
-    def stderr(self) -> dict[str, float | None]:
-        return self.find_stderr()
-
-    @property
-    def boundary(self) -> dict[str, float]:
-        """Each signal's critical value."""
-        return {each.name: critical for each, critical in zip(self.signals, self.calibration.critical, strict=True)}
-
-    @property
-    def alarm(self) -> int | None:
-        """The k of the alarm."""
-        return self.event.k if self.event else None
-
-    @property
-    def finished(self) -> bool:
-        return self.event is not None or self.k == self.horizon
-
     def update(self, value: Any, regressors: Any = None) -> Step:
         """Take one untransformed observation. A missing one, or one after the monitor has stopped, changes nothing."""
         self._run(value, regressors, one_row=True)
-        name, critical = self.signals[0].name, self.calibration.critical[0]
-        return self.latest or Step(0, 0.0, critical, name, alarm=False)
+        return self.latest or Step(0, 0.0, self.calibration.critical[0], self.signals[0].name, alarm=False)
 
     def run(self, values: Any, regressors: Any = None) -> Result:
         """Take untransformed observations, up to the alarm or the horizon."""
@@ -121,7 +67,9 @@ class Monitor:
             values, regressors = with_time_index(values), with_time_index(regressors)
         table = self._unseen(as_table(values, regressors, self.fit.model.columns, missing, one_row, self.clock))
         self.clock = table.clock or self.clock
-        paths, first, transform = [], 0, self.transform.copy()
+        paths = []
+        first = 0
+        transform = self.transform.copy()
         # Faulting in a fresh page for every few hundred results would take a third of the time. One large
         # array gets huge pages.
         room = np.empty((len(self.signals), len(table.values)))
@@ -141,9 +89,7 @@ class Monitor:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor, with its progress so far, as JSON."""
-        from seqmon.monitor.saved import save_monitor
-
-        save_monitor(self, path)
+        write_atomically(path, encode_monitor(self))
 
     def advance(self, values: Floats, times: Ints | None) -> Path:
         """Take some of these finite rows: a block, or those up to the alarm, the horizon or a bad row.
@@ -160,26 +106,46 @@ class Monitor:
             if bad == 0:
                 raise RowError(0, error.problem) from None
             return self.advance(values[:bad], times)
-        critical, gamma = self.calibration.critical, self.options.gamma
-        shape = boundary_shape(gamma, self.n, self.k, len(observations)) if gamma else None
-        count = len(observations)
-        for path, limit in zip(detectors, critical, strict=True):
-            crossed = path[:count] > (limit if shape is None else limit * shape[:count])
-            count = int(crossed.argmax()) + 1 if crossed.any() else count
+        shape = self.boundary_shape(self.k, len(observations))
+        count = self._rows_to_alarm(detectors, shape)
         consumed = int(rows[count - 1]) + 1 if count else len(values)
-        kept_times = None if times is None else times[:count] if consumed == count else times[rows[:count]]
-        names = tuple(each.name for each in self.signals)
-        detectors, shape = [path[:count] for path in detectors], None if shape is None else shape[:count]
-        result = Path(self.k + 1, kept_times, observations[:count], names, detectors, critical, shape, consumed)
-        self._move_past(values[:consumed], None if times is None else times[:consumed], result.values, kept_times)
-        self.trace.extend(np.stack([path[-self.trace.capacity :] for path in detectors], axis=1), None)
-        self.k += count
+        kept_times = None
+        if times is not None:
+            times = times[:consumed]
+            kept_times = times if consumed == count else times[rows[:count]]
+        result = Path(
+            first_k=self.k + 1,
+            times=kept_times,
+            values=observations[:count],
+            names=tuple(each.name for each in self.signals),
+            detectors=[path[:count] for path in detectors],
+            critical=self.calibration.critical,
+            shape=None if shape is None else shape[:count],
+            consumed=consumed,
+        )
+        self._move_past(values[:consumed], times, result.values, kept_times)
         if count:
-            self.latest = step = result.step(-1)
-            if step.alarm:
-                time = self.time_text(self.recent.times[-1])
-                self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
+            self._record(result)
         return result
+
+    def _rows_to_alarm(self, detectors: list[Floats], shape: Floats | None) -> int:
+        """The rows up to the first that passes a boundary; all of them if none does."""
+        count = len(detectors[0])
+        for path, critical in zip(detectors, self.calibration.critical, strict=True):
+            boundary = critical if shape is None else critical * shape[:count]
+            crossed = path[:count] > boundary
+            if crossed.any():
+                count = int(crossed.argmax()) + 1
+        return count
+
+    def _record(self, path: Path) -> None:
+        self.trace.extend(np.stack([each[-self.trace.capacity :] for each in path.detectors], axis=1), None)
+        self.k += len(path)
+        step = path.step(-1)
+        self.latest = step
+        if step.alarm:
+            time = self.time_text(self.recent.times[-1])
+            self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
 
     def _plausible_rows(self, times: Ints | None) -> int | None:
         wrong = first_mistyped(times, self.position.last_time, self.clock)
@@ -192,15 +158,14 @@ class Monitor:
         if not len(observations):
             return [np.empty(0) for _ in self.signals]
         check_rows(self.fit.model, observations)
-        before = [(each.state.copy(), each.detector.sums.copy()) for each in self.signals]
+        before = [each.fork() for each in self.signals]
         with np.errstate(all="ignore"):
             data = self.fit.units.standardise(observations)
             detectors = [each.advance(data, self.n, self.k) for each in self.signals]
-        # A sum that has once been infinite or NaN stays so, which makes the last row the only one to check.
+        # A path that has once been infinite or NaN stays so, which makes the last row the only one to check.
         if all(path[-1] < np.inf for path in detectors):
             return detectors
-        for each, (state, sums) in zip(self.signals, before, strict=True):
-            each.state, each.detector.sums = state, sums
+        self.signals = before
         bad = int(np.argmin(np.isfinite(detectors).all(axis=0)))
         raise RowError(bad, f"{observations[bad, 0]:g} is too extreme for the model to score; correct it")
 
@@ -226,18 +191,8 @@ class Monitor:
         self.rows_after += len(rows)
         return used
 
-    @property
-    def last_row(self) -> int:
-        """The number of the latest observation, history included."""
-        return self.rows_before + self.n + self.k + self.rows_after
-
-    def time_text(self, time: int) -> str | None:
-        return None if self.clock is None or time == NO_TIME else self.clock.text(time)
-
     def _explained(self, alarm: Alarm) -> Alarm:
         try:
-            from seqmon.monitor.explanation import explain
-
             with np.errstate(all="ignore"):
                 return explain(self, alarm)
         except Exception as error:  # Whatever went wrong, the alarm itself stands.

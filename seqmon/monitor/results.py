@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
+from seqmon.monitor.memory import NO_TIME
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,8 @@ class Path:
     @cached_property
     def nearest(self) -> tuple[np.ndarray, Floats, Floats]:
         """For each row: which signal is nearest its boundary, its detector, and that boundary."""
-        index, detector = np.zeros(len(self), np.int8), self.detectors[0]
+        index = np.zeros(len(self), np.int8)
+        detector = self.detectors[0]
         boundary = np.full(len(self), self.critical[0])
         for other in range(1, len(self.names)):
             nearer = self.detectors[other] * boundary > detector * self.critical[other]
@@ -114,8 +116,6 @@ class Result:
     def to_frame(self) -> "pd.DataFrame":
         """A row for each observation, as `seqmon watch --format csv` prints them."""
         import pandas as pd
-
-        from seqmon.monitor.memory import NO_TIME
 
         times = [np.full(len(path), NO_TIME) if path.times is None else path.times for path in self.paths]
         return pd.DataFrame(

@@ -1,17 +1,14 @@
 """Comparing the rows that a monitor has already taken with what the input says of them now."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.models.units import median
 from seqmon.monitor.memory import NO_TIME
+from seqmon.monitor.record import MonitorRecord
 from seqmon.transforms import Transform
-
-if TYPE_CHECKING:
-    from seqmon.monitor.monitor import Monitor
 
 # Vendors' adjusted prices drift by about 1e-5 between downloads. A difference counts from ten times that.
 DRIFT = 1e-4
@@ -61,7 +58,7 @@ def _single(times: Ints) -> np.ndarray:
     return np.concatenate([[True], differs]) & np.concatenate([differs, [True]])
 
 
-def differences(monitor: "Monitor", values: Floats, times: Ints | None) -> Differences:
+def differences(monitor: MonitorRecord, values: Floats, times: Ints | None) -> Differences:
     """For old rows of the input. Without times, they must end at the monitor's last row."""
     kind = monitor.transform.kind
     now, rows = Transform(kind, monitor.transform.width).apply(values)

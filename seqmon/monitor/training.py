@@ -20,7 +20,7 @@ from seqmon.monitor.monitor import Monitor
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import MonitorOptions
 from seqmon.options.monitor import KEPT_RECENT
-from seqmon.signals.trained import Signal, chosen_signals, monitored_model, train
+from seqmon.signals.trained import TrainedSignal, chosen_signals, monitored_model, train
 from seqmon.tabular import MISTYPED, Table, first_mistyped
 from seqmon.transforms import Observed, Transform
 
@@ -34,8 +34,9 @@ def _horizon(options: MonitorOptions, n: int) -> int | None:
     return rows
 
 
-def _trained_signals(fit: Fit, history: Floats, options: MonitorOptions, warnings: list[str]) -> list[Signal]:
-    model, data = monitored_model(fit.model, options), fit.units.standardise(history)
+def _trained_signals(fit: Fit, history: Floats, options: MonitorOptions, warnings: list[str]) -> list[TrainedSignal]:
+    model = monitored_model(fit.model, options)
+    data = fit.units.standardise(history)
     signals = []
     for name in chosen_signals(model, options):
         signal = train(model, name, fit.theta, data, options)
@@ -44,7 +45,7 @@ def _trained_signals(fit: Fit, history: Floats, options: MonitorOptions, warning
                 f"in the history, {', '.join(signal.dropped)} of the {name} signal is constant or follows from "
                 "the other components, so it is not watched; remove redundant columns or simplify the model"
             )
-        if len(signal.detector.whitener):
+        if signal.detector.watched:
             signals.append(signal)
     if not signals:
         raise FitError("nothing is left to watch: no chosen signal varies in the history; change --signal or --params")
@@ -65,8 +66,10 @@ def train_monitor(
     chosen_signals(model, options)
     model.param_indices(options.params)
     expect_heavy_work()
-    fit, n = fit_model(model, history), len(history)
-    warnings, horizon = fit_warnings(fit, n), _horizon(options, n)
+    fit = fit_model(model, history)
+    n = len(history)
+    warnings = fit_warnings(fit, n)
+    horizon = _horizon(options, n)
     settled = replace(options, calibration=calibration.chosen_method(model, fit.theta, n, options))
     with np.errstate(all="ignore"):
         signals = _trained_signals(fit, history, settled, warnings)
@@ -75,14 +78,21 @@ def train_monitor(
     else:
         boundaries = calibration.asymptotic(signals, n, horizon, options)
     long_run = options.covariance == "hac" or (options.covariance is None and model.has_correlated_psi)
-    windows = (
-        Window(KEPT_HISTORY, history, times),
-        Window(KEPT_RECENT, history[:0]),
-        Window(KEPT_RECENT, np.empty((0, len(signals)))),
-    )
-    errors = partial(standard_errors, fit, history, long_run)
     monitor = Monitor(
-        fit, options, n, horizon, signals, boundaries, transform, position, *windows, errors, clock, warnings
+        fit=fit,
+        options=options,
+        n=n,
+        horizon=horizon,
+        signals=signals,
+        calibration=boundaries,
+        transform=transform,
+        position=position,
+        history=Window(KEPT_HISTORY, history, times),
+        recent=Window(KEPT_RECENT, history[:0]),
+        trace=Window(KEPT_RECENT, np.empty((0, len(signals)))),
+        find_stderr=partial(standard_errors, fit, history, long_run),
+        clock=clock,
+        warnings=warnings,
     )
     monitor.history_test, instability = history_test(monitor, history, times)
     monitor.warnings += instability + advice(monitor)
@@ -94,7 +104,8 @@ def fit_observed(
 ) -> Monitor:
     """Train on the observations of a table. A RowError counts the table's rows."""
     table: Table = observed.table
-    if (wrong := first_mistyped(table.times, None, table.clock)) is not None:
+    wrong = first_mistyped(table.times, None, table.clock)
+    if wrong is not None:
         raise RowError(table.original_row(wrong), MISTYPED)
     with observed.locating_errors():
         position = Position.after(table.values, table.times)
@@ -108,7 +119,9 @@ def fit_observed(
 
 def refit(old: Monitor, rows: int) -> Monitor:
     """A monitor like `old`, with the latest observations as its history."""
-    history, times = old.recent.values[-rows:].copy(), old.recent.times[-rows:]
+    history = old.recent.values[-rows:].copy()
+    times = old.recent.times[-rows:]
     monitor = train_monitor(old.fit.model, history, times, old.clock, old.transform, old.position, old.options)
-    monitor.source, monitor.rows_before = old.source, old.last_row - rows
+    monitor.source = old.source
+    monitor.rows_before = old.last_row - rows
     return monitor

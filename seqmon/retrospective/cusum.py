@@ -11,10 +11,10 @@ from seqmon.arrays import Floats
 from seqmon.calibration.limits import pvalue
 from seqmon.errors import DataError, FitError, SeqmonError
 from seqmon.models.base import Model
-from seqmon.models.fitting import Fit, identified, score_slope, standard_form
-from seqmon.models.psi import series_psi
+from seqmon.models.fitting import Fit, identified, score_slope, series_scores, standard_form
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance
 from seqmon.numerics.whitening import independent_components, whitener
+from seqmon.signals.registry import signal_values
 
 # The estimates test refits at every k up to this many, and on an even grid of about this much work beyond.
 EVERY_K_ROWS = 5_000
@@ -73,15 +73,13 @@ def _padded(squares: Floats, model: Model) -> Floats:
 
 def score_cusum(fit: Fit, data: Floats, params: Sequence[str] = (), long_run: bool | None = None) -> Cusum:
     """Song and Kang's robust score test; at alpha 0, the classical one."""
-    squares, dimension = bridge(
-        fit.psi("score", data), _tested(fit, params), _bandwidth(fit.model, len(data), long_run)
-    )
+    squares, dimension = bridge(fit.scores(data), _tested(fit, params), _bandwidth(fit.model, len(data), long_run))
     return Cusum(_padded(squares, fit.model), dimension)
 
 
 def residual_cusum(fit: Fit, data: Floats, long_run: bool | None = None) -> Cusum:
     """The CUSUM of squared residuals (Kulperger and Yu 2005)."""
-    psi = fit.psi("variance", data)
+    psi = signal_values(fit, "variance", data)
     squares, dimension = bridge(psi, range(len(psi)), _bandwidth(fit.model, len(data), long_run))
     return Cusum(_padded(squares, fit.model), dimension, squared=False)
 
@@ -100,7 +98,7 @@ def estimates_cusum(
     if smallest_k >= n:
         raise DataError(f"the estimates test starts at {smallest_k} observations, and there are {n}; give more")
     _, theta, data = standard_form(fit, data)
-    scores = series_psi(model, "score", theta, data)
+    scores = series_scores(model, theta, data)
     spread = covariance(scores, _bandwidth(model, n, long_run is not False))
     free = independent_components(spread, scores.mean(axis=1), identified(model, fit.theta))
     influence = np.zeros_like(spread)

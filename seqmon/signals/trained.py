@@ -1,44 +1,76 @@
-"""Signals: what is made of each observation, and the detector trained on it."""
+"""A signal with the detector that was trained on it, and the choice of both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from seqmon.arrays import Floats
-from seqmon.detectors.cusum import Detector
+from seqmon.arrays import Floats, packed, unpacked
+from seqmon.detectors.base import Detector, Document, Reference
+from seqmon.detectors.registry import DETECTORS
 from seqmon.errors import UsageError
 from seqmon.models.base import Model
-from seqmon.models.fitting import identified
-from seqmon.models.psi import SIZE_SIGNALS, component_names, psi_of, starting_state
-from seqmon.numerics.covariance import bartlett_bandwidth, covariance
-from seqmon.numerics.whitening import independent_components, whitener
+from seqmon.numerics.checks import is_finite, require
 from seqmon.options import MonitorOptions
+from seqmon.signals.base import Signal
+from seqmon.signals.registry import SIGNALS, offered_signals
 
 
 @dataclass
-class Signal:
-    name: str
-    model: Model
-    theta: Floats
+class TrainedSignal:
+    signal: Signal
     state: Floats
+    """The signal's; the detector has its own."""
     detector: Detector
     dropped: tuple[str, ...] = ()
     """Components left out because they are constant or depend on the others."""
-    weight: float = 1.0
-    """Length of the linear norm's weights, which multiplies the limit law."""
+
+    @property
+    def name(self) -> str:
+        return self.signal.name
 
     def advance(self, data: Floats, n: int, k: int) -> Floats:
-        return self.detector.advance(psi_of(self.model, self.name, self.theta, data, self.state), n, k)
+        """The detector's path over these standardised rows, which follow n of history and k monitored ones."""
+        return self.detector.advance(self.signal.values(data, self.state), n, k)
+
+    def fork(self) -> Self:
+        """One that goes on from here by itself."""
+        return replace(self, state=self.state.copy(), detector=self.detector.fork())
+
+    def fitted_document(self) -> Document:
+        own = {"name": self.name, "detector": self.detector.kind, "theta": self.signal.theta.tolist()}
+        return own | self.detector.fitted_document()
+
+    def progress_document(self) -> Document:
+        return {"state": packed(self.state)} | self.detector.progress_document()
+
+    @classmethod
+    def restore(cls, model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
+        """`check` must pass before it is used."""
+        require(fitted["name"] in offered_signals(model) and fitted["detector"] in DETECTORS, "signal")
+        signal = SIGNALS[fitted["name"]](monitored_model(model, options), np.array(fitted["theta"], dtype=float))
+        detector = DETECTORS[fitted["detector"]].restore(fitted, progress, options)
+        return cls(signal, unpacked(progress["state"]).copy(), detector)
+
+    def check(self, history: Floats) -> None:
+        """Raise ValueError unless it can go on. `history` is some standardised rows."""
+        signal = self.signal
+        require(is_finite(signal.theta, len(signal.model.param_names)), "estimates")
+        self.detector.check(len(signal.components))
+        require(signal.is_state(self.state, history), "recursion")
+        if signal.needs_fit:
+            require(np.isfinite(signal.values(history[-1:], self.state.copy())).all(), "recursion")
 
 
 def chosen_signals(model: Model, options: MonitorOptions) -> tuple[str, ...]:
     if options.signal:
-        names = tuple(dict.fromkeys(model.published_signal if name == "published" else name for name in options.signal))
+        given = (model.published_signal if name == "published" else name for name in options.signal)
+        names = tuple(dict.fromkeys(given))
     elif options.params:
         names = ("score",)
     else:
         names = model.default_signals[:1] if options.weights else model.default_signals
-    offered = (*model.signals, *SIZE_SIGNALS)
+    offered = offered_signals(model)
     for name in names:
         if name not in offered:
             raise UsageError(f"the {model.name} model has no {name} signal; choose from {', '.join(offered)}")
@@ -47,48 +79,42 @@ def chosen_signals(model: Model, options: MonitorOptions) -> tuple[str, ...]:
     return names
 
 
+def chosen_detector(model: Model, options: MonitorOptions) -> str:
+    if options.detector:
+        return options.detector
+    with_sizes = not all(SIGNALS[name].needs_fit for name in chosen_signals(model, options))
+    return "page" if with_sizes else "cusum"
+
+
 def monitored_model(model: Model, options: MonitorOptions) -> Model:
     return model.with_capped_shocks() if options.shocks == "capped" else model
 
 
-def _bandwidth(model: Model, name: str, theta: Floats, rows: int, options: MonitorOptions) -> int:
-    if name in SIZE_SIGNALS:
-        # A simulated boundary allows for the correlation itself, and a noisy estimate of it would only cost power.
-        long_run = options.calibration == "asymptotic"
-        # The size of returns stays correlated for as long as volatility persists, far past the usual bandwidth.
-        least = min(round(10 * model.memory(theta)), rows // 20)
-    else:
-        long_run, least = model.has_correlated_psi, 1
-    if options.covariance:
-        long_run = options.covariance == "hac"
-    return max(bartlett_bandwidth(rows), least) if long_run else 1
+def _linear_weights(signal: Signal, options: MonitorOptions) -> Floats | None:
+    if options.norm != "linear":
+        return None
+    weights = np.ones(len(signal.components))
+    wanted = signal.wanted(options)
+    is_alone = len(chosen_signals(signal.model, options)) == 1
+    # Beside other signals, one of a single component leaves a list of weights to them.
+    if options.weights and (len(wanted) > 1 or len(options.weights) == 1 or is_alone):
+        if len(options.weights) != len(wanted):
+            watched = ", ".join(signal.components[index] for index in wanted)
+            raise UsageError(f"--weights needs {len(wanted)} numbers, one for each of {watched}")
+        weights[wanted] = options.weights
+    return weights
 
 
-def train(model: Model, name: str, theta: Floats, history: Floats, options: MonitorOptions) -> Signal:
-    """A signal that has run through the history and is ready for the row after it."""
-    theta = model.watched_theta(theta, history) if name in model.signals else theta
-    state = starting_state(model, name, theta, history)
-    psi = psi_of(model, name, theta, history, state)[:, model.warmup :]
-    centre = psi.sum(axis=1) / psi.shape[1]
-    spread = covariance(psi, _bandwidth(model, name, theta, len(history), options))
-    names = component_names(model, name)
-    wanted = model.param_indices(options.params) if name == "score" else list(range(len(names)))
-    candidates = [index for index in identified(model, theta) if index in wanted] if name == "score" else wanted
-    kept = independent_components(spread, centre, candidates)
-    matrix = whitener(spread, kept)
-    weight, chosen = 1.0, chosen_signals(model, options)
-    if options.norm == "linear":
-        weights = np.ones(len(names))
-        # Beside other signals, one of a single component leaves a list of weights to them.
-        if options.weights and (len(wanted) > 1 or len(options.weights) == 1 or len(chosen) == 1):
-            if len(options.weights) != len(wanted):
-                watched = ", ".join(names[index] for index in wanted)
-                raise UsageError(f"--weights needs {len(wanted)} numbers, one for each of {watched}")
-            weights[wanted] = options.weights
-        weight = float(np.linalg.norm(weights[kept]))
-        matrix = (weights[kept] @ matrix)[None, :] if weight else matrix[:0]
-    with_sizes = any(each in SIZE_SIGNALS for each in chosen)
-    kind = options.detector or ("page" if with_sizes else "cusum")
-    detector = Detector(kind, options.norm == "l2", centre, matrix, np.zeros((3, len(matrix))))
-    dropped = tuple(names[index] for index in candidates if index not in kept)
-    return Signal(name, model, theta, state, detector, dropped, weight)
+def train(model: Model, name: str, theta: Floats, history: Floats, options: MonitorOptions) -> TrainedSignal:
+    """A signal that has run through the standardised history and is ready for the row after it."""
+    if SIGNALS[name].needs_fit:
+        theta = model.watched_theta(theta, history)
+    signal = SIGNALS[name](model, theta)
+    state = signal.starting_state(history)
+    values = signal.values(history, state)[:, model.warmup :]
+    candidates = signal.candidates(options)
+    bandwidth = signal.bandwidth(len(history), options)
+    reference = Reference(values, candidates, bandwidth, _linear_weights(signal, options))
+    detector = DETECTORS[chosen_detector(model, options)].train(reference, options)
+    dropped = tuple(signal.components[index] for index in detector.dropped(candidates))
+    return TrainedSignal(signal, state, detector, dropped)

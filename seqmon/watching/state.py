@@ -9,8 +9,9 @@ from typing import Any
 
 from seqmon.errors import FileError, UsageError
 from seqmon.input import Layout
+from seqmon.monitor.documents import fitted_document, progress_document
 from seqmon.monitor.monitor import Monitor
-from seqmon.monitor.saved import fitted_document, monitor_from, progress_document
+from seqmon.monitor.saved import monitor_from
 from seqmon.options import HistoryOptions, ModelOptions, MonitorOptions, Settings, build
 from seqmon.options.declare import flag_name
 from seqmon.storage import decode_document, decoding, encode_document, typed

@@ -12,13 +12,13 @@ import pytest
 
 import seqmon
 from seqmon.calibration.boundaries import asymptotic
-from seqmon.models.fitting import fit_model, standard_errors
-from seqmon.models.psi import psi_of, series_psi, starting_state
+from seqmon.models.fitting import fit_model, series_scores, standard_errors
 from seqmon.models.registry import MODELS, create_model
 from seqmon.models.sampling import sampling_of
 from seqmon.numerics import kernels
 from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions, MonitorOptions, build
+from seqmon.signals.registry import SIGNALS, offered_signals
 from seqmon.signals.trained import train
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning", "error::RuntimeWarning")
@@ -119,7 +119,7 @@ def compile_at_once():
 
 @over(ALL)
 def test_the_estimate_solves_the_score_equations(case):
-    scores = series_psi(case.model, "score", case.fit.theta, case.standardised)
+    scores = series_scores(case.model, case.fit.theta, case.standardised)
     assert scores.shape == (len(case.model.param_names), HISTORY - case.model.warmup)
     idle = (*case.fit.at_bound, *case.model.unidentified(case.fit.theta))
     free = [name not in idle for name in case.model.param_names]
@@ -130,7 +130,7 @@ def test_the_estimate_solves_the_score_equations(case):
 def test_scores_are_the_gradient_of_the_loss(case):
     data, theta = case.data[:150], case.model.example_theta() * 0.9 + 0.01
     gradient = jacobian(lambda point: np.array([case.model.loss(point, data)]), theta)[0]
-    assert series_psi(case.model, "score", theta, data).mean(axis=1) == pytest.approx(gradient, rel=1e-4, abs=1e-6)
+    assert series_scores(case.model, theta, data).mean(axis=1) == pytest.approx(gradient, rel=1e-4, abs=1e-6)
 
 
 @over(ALL)
@@ -156,12 +156,13 @@ def test_block_size_changes_nothing(case):
     data[60:66, 0] *= 1 if case.name == "latent-bernoulli" else 30
     theta, cuts = case.model.example_theta(), [0, 1, 2, 2, 5, 61, 62, 63, 120]
     for model in (case.model, case.model.with_capped_shocks()):
-        for signal in model.signals:
-            whole = psi_of(model, signal, theta, data, starting_state(model, signal, theta, data))
-            state = starting_state(model, signal, theta, data)
-            blocks = [psi_of(model, signal, theta, data[first:last], state) for first, last in pairwise(cuts)]
-            assert len(whole) == len(model.component_names(signal))
-            np.testing.assert_allclose(np.hstack(blocks), whole, rtol=1e-9, atol=1e-9, err_msg=signal)
+        for name in offered_signals(model):
+            signal = SIGNALS[name](model, theta)
+            whole = signal.values(data, signal.starting_state(data))
+            state = signal.starting_state(data)
+            blocks = [signal.values(data[first:last], state) for first, last in pairwise(cuts)]
+            assert len(whole) == len(signal.components)
+            np.testing.assert_allclose(np.hstack(blocks), whole, rtol=1e-9, atol=1e-9, err_msg=name)
 
 
 @over(ALL)
@@ -169,7 +170,7 @@ def test_compiled_and_plain_kernels_agree(case, monkeypatch):
     def results():
         model, theta = case.model, case.fit.theta
         series = model.sample(model.example_theta(), 50, np.random.default_rng(0))
-        scores = series_psi(model, "score", theta, case.standardised[:100])
+        scores = series_scores(model, theta, case.standardised[:100])
         return series, scores, model.loss(theta, case.standardised[:100]) or 0.0
 
     fast = results()
@@ -185,7 +186,7 @@ def test_an_absurd_value_leaves_every_signal_finite(case):
     data = case.standardised[:60].copy()
     data[30] = 1e15 if case.name == "latent-poisson" else 1e50
     for signal in case.model.signals:
-        assert np.isfinite(series_psi(case.model, signal, case.fit.theta, data) ** 2).all(), signal
+        assert np.isfinite(SIGNALS[signal](case.model, case.fit.theta).over_series(data) ** 2).all(), signal
 
 
 @over(ALL)
@@ -270,6 +271,6 @@ def test_every_norm_and_end_has_the_boundary_of_its_limit_law(case, norm, end):
     monitor = case.monitor(case.data[:400], signal="published", norm=norm, **end)
     (signal,) = monitor.signals
     result = monitor.run(*case.arguments(case.data[400:500]))
-    law = seqmon.critical_value(len(signal.detector.whitener), norm=norm, **end) * signal.weight
+    law = seqmon.critical_value(len(signal.detector.whitener), norm=norm, **end) * signal.detector.weight
     assert result.boundary == pytest.approx(law * (result.k / (400 + result.k)) ** end.get("gamma", 0))
     assert 0 < result.detector.max() < 2 * law

@@ -41,7 +41,7 @@ def test_a_linear_function_gives_the_regression_model():
     own = fitted(MeanFunction(lambda x, theta: theta[0] + theta[1] * x[:, 0], start=[0, 0]), data)
     built_in = fit_model(create_model(ModelOptions(model="regression", scale="none"), "yx"), data)
     assert own.theta == pytest.approx(built_in.theta, rel=1e-6)
-    assert own.psi("score", data) == pytest.approx(built_in.psi("score", data), abs=1e-4)
+    assert own.scores(data) == pytest.approx(built_in.scores(data), abs=1e-4)
 
 
 @pytest.mark.parametrize("size", [50, 1e6])

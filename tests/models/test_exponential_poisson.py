@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from seqmon.errors import DataError, RowError
-from seqmon.models.fitting import fit_model, standard_errors
-from seqmon.models.psi import series_psi
+from seqmon.models.fitting import fit_model, series_scores, standard_errors
 from seqmon.models.registry import create_model
 from seqmon.models.sampling import sampling_of
 from seqmon.options import ModelOptions
@@ -66,7 +65,7 @@ def test_alpha_zero_gives_the_textbook_estimates():
 def test_poisson_scores_have_mean_zero(log_mean, alpha):
     mean = 10.0**log_mean
     counts = counts_around(mean)
-    scores = series_psi(model("poisson", alpha), "score", np.array([mean]), counts[:, None])[0]
+    scores = series_scores(model("poisson", alpha), np.array([mean]), counts[:, None])[0]
     chances = stats.poisson.pmf(counts, mean)
     assert abs(chances @ scores) < 1e-8 * np.sqrt(chances @ scores**2)
 
@@ -75,7 +74,7 @@ def test_at_a_mean_of_a_billion_poisson_scores_are_those_of_the_normal_limit():
     mean, alpha = 1e9, 0.5
     excess = np.array([-60_000.0, -1000, 20_000, 90_000])
     expected = -(1 + alpha) * stats.norm.pdf(excess, scale=np.sqrt(mean)) ** alpha * excess / mean
-    scores = series_psi(model("poisson", alpha), "score", np.array([mean]), mean + excess[:, None])[0]
+    scores = series_scores(model("poisson", alpha), np.array([mean]), mean + excess[:, None])[0]
     assert scores == pytest.approx(expected, rel=1e-3, abs=0)
     data = np.random.default_rng(0).poisson(mean, (400, 1)).astype(float)
     assert fit_model(model("poisson", alpha), data).params["lambda"] == pytest.approx(mean, abs=6000)

@@ -12,6 +12,7 @@ from seqmon.models.registry import create_model
 from seqmon.models.sampling import sampling_of
 from seqmon.models.wording import wording_of
 from seqmon.options import ModelOptions
+from seqmon.signals.registry import SIGNALS, signal_values
 
 
 def model(columns="ab", estimator="cls"):
@@ -42,7 +43,7 @@ def test_estimates_agree_with_statsmodels(estimator):
     errors = list(standard_errors(fit, data, long_run=False).values())
     assert errors[:6] == pytest.approx(np.concatenate([each.bse for each in means]), rel=1e-4)
     expected = [each.resid for each in means + variances]
-    assert fit.psi("residual+variance", data) == pytest.approx(np.array(expected))
+    assert signal_values(fit, "residual+variance", data) == pytest.approx(np.array(expected))
 
 
 def test_the_offspring_laws_of_a_true_branching_process_are_recovered():
@@ -62,7 +63,7 @@ def test_simulated_counts_have_the_law_of_their_mean_and_variance(law):
 
 
 def test_components_name_the_columns():
-    assert model().component_names("residual+variance") == ("a", "b", "var_a", "var_b")
+    assert SIGNALS["residual+variance"](model(), None).components == ("a", "b", "var_a", "var_b")
     with pytest.raises(UsageError, match="one name"):
         model("aa")
 
@@ -92,7 +93,7 @@ def test_the_sampler_imitates_real_counts(file):
     data = np.ascontiguousarray(frame, float)
     fit = fit_model(model(frame.columns), data)
     series = sampling_of(fit.model).sampler(fit.theta, data)(fit.theta, 20_000, np.random.default_rng(0))
-    real, simulated = fit.psi("residual", data), fit.psi("residual", series)
+    real, simulated = fit.residuals(data), fit.residuals(series)
     assert series.mean(axis=0) == pytest.approx(data.mean(axis=0), rel=0.05)
     assert simulated.std(axis=1) == pytest.approx(real.std(axis=1), rel=0.1)
     assert np.corrcoef(simulated) == pytest.approx(np.corrcoef(real), abs=0.1)

@@ -7,9 +7,8 @@ from scipy import integrate, optimize, stats
 from support import shared
 
 from seqmon.errors import DataError, UsageError
-from seqmon.models.fitting import fit_model, fit_warnings, standard_errors
+from seqmon.models.fitting import fit_model, fit_warnings, series_scores, standard_errors
 from seqmon.models.garch import loss
-from seqmon.models.psi import series_psi
 from seqmon.models.registry import create_model
 from seqmon.models.sampling import sampling_of
 from seqmon.models.wording import wording_of
@@ -60,7 +59,7 @@ def test_the_hessian_is_exact_without_a_mean(options):
     data = model.sample(theta, 300, np.random.default_rng(1))
     hessian = np.zeros((len(theta), len(theta)))
     loss.objective(theta, model.problem(data), np.zeros(len(theta)), hessian)
-    numerical = jacobian(lambda point: series_psi(model, "score", point, data).mean(axis=1), theta)
+    numerical = jacobian(lambda point: series_scores(model, point, data).mean(axis=1), theta)
     np.testing.assert_allclose(hessian, numerical, rtol=1e-5, atol=1e-8)
 
 

@@ -8,8 +8,7 @@ from scipy import integrate, optimize, stats
 
 import seqmon
 from seqmon.errors import DataError, FitError, UsageError
-from seqmon.models.fitting import fit_model, standard_errors
-from seqmon.models.psi import series_psi
+from seqmon.models.fitting import fit_model, series_scores, standard_errors
 from seqmon.models.registry import create_model
 from seqmon.models.sampling import sampling_of
 from seqmon.models.wording import wording_of
@@ -92,8 +91,8 @@ def test_a_rare_category_is_fitted():
 def test_scores_follow_the_units_exactly(log_scale, alpha):
     normal, scale = model("normal", alpha=alpha), 10.0**log_scale
     data, theta = np.array([[-2.0], [0.3], [4.0], [1e20]]), np.array([0.5, 1.5])
-    scaled = series_psi(normal, "score", theta * scale, data * scale)
-    assert scaled * scale ** (1 + alpha) == pytest.approx(series_psi(normal, "score", theta, data), rel=1e-9)
+    scaled = series_scores(normal, theta * scale, data * scale)
+    assert scaled * scale ** (1 + alpha) == pytest.approx(series_scores(normal, theta, data), rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ["normal", "ar"])
@@ -165,7 +164,7 @@ def test_capping_bounds_a_leverage_point_and_leaves_ordinary_rows_alone():
     shocks = np.clip(np.random.default_rng(0).standard_normal(300), -2.9, 2.9)
     shocks[250] = 500
     data = ar.simulate(theta, 300, None, np.zeros(1), lambda rng, rows: shocks)
-    full, capped = (series_psi(each, "score", theta, data) for each in (ar, ar.with_capped_shocks()))
+    full, capped = (series_scores(each, theta, data) for each in (ar, ar.with_capped_shocks()))
     assert np.abs(full).max() > 100 > 15 > np.abs(capped).max()
     central = np.abs(data[:-1, 0]) < 2
     assert capped[:, central] == pytest.approx(full[:, central])
@@ -175,7 +174,7 @@ def test_a_lone_wrong_value_counts_for_nothing_even_though_it_spoils_several_res
     ar, theta = model("ar", order=(2,)).with_capped_shocks(), np.array([0, 0.5, 0.3, 1])
     data = ar_data(theta, rows=100)
     data[52] = 1e6
-    assert series_psi(ar, "score", theta, data)[:3, 50:53] == pytest.approx(0, abs=1e-12)
+    assert series_scores(ar, theta, data)[:3, 50:53] == pytest.approx(0, abs=1e-12)
 
 
 def test_the_sampler_keeps_heavy_tails_and_persistent_regressors():

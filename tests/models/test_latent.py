@@ -14,7 +14,7 @@ from support import shared
 
 import seqmon
 from seqmon.errors import FitError, RowError, SeqmonWarning, UsageError
-from seqmon.models.fitting import fit_model, series_psi, standard_errors
+from seqmon.models.fitting import fit_model, series_scores, standard_errors
 from seqmon.models.latent import process
 from seqmon.models.latent.search import to_point, to_theta
 from seqmon.models.recurrence import persistence
@@ -23,6 +23,7 @@ from seqmon.models.sampling import sampling_of
 from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import jacobian
 from seqmon.options import ModelOptions
+from seqmon.signals.registry import SIGNALS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -68,7 +69,7 @@ def test_scores_are_the_gradient_of_the_loss(name, order, lag, theta):
     data[20] = {"sv": 1e4, "latent-poisson": 1e7, "latent-bernoulli": 1}[name]
     data[30:33] = 0
     (expected,) = jacobian(lambda near: np.array([model.loss(near, data)]), theta)
-    np.testing.assert_allclose(series_psi(model, "score", theta, data).mean(axis=1), expected, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(series_scores(model, theta, data).mean(axis=1), expected, rtol=1e-5, atol=1e-6)
 
 
 @each_case
@@ -78,7 +79,7 @@ def test_known_parameters_are_recovered_within_their_errors(name, order, lag, th
     errors = np.array([error or 1e-12 for error in standard_errors(fit, data, long_run=True).values()])
     assert (np.abs(fit.user_theta - theta) < 4 * errors).all()
     assert errors.max() < 0.5
-    assert np.abs(fit.psi("score", data).mean(axis=1)).max() < 1e-5
+    assert np.abs(fit.scores(data).mean(axis=1)).max() < 1e-5
     assert (np.abs(model.estimate(data, theta).theta - fit.user_theta) < 0.1 * errors).all()
 
 
@@ -87,9 +88,9 @@ def test_known_parameters_are_recovered_within_their_errors(name, order, lag, th
 def test_blocks_change_nothing(name, order, lag, theta, signal):
     model, theta, data = simulated(name, order, lag, theta, 1200)
     data[700] = 1 if name == "latent-bernoulli" else 1e6
-    whole = model.psi(signal, theta, data, model.initial_state(theta, data))
+    whole = SIGNALS[signal](model, theta).values(data, model.initial_state(theta, data))
     state = model.initial_state(theta, data)
-    parts = [model.psi(signal, theta, part, state) for part in np.split(data, [1, 2, 2, 40, 700, 701])]
+    parts = [SIGNALS[signal](model, theta).values(part, state) for part in np.split(data, [1, 2, 2, 40, 700, 701])]
     np.testing.assert_allclose(np.hstack(parts), whole, rtol=1e-8, atol=1e-9)
     assert state.tolist() == data[-lag:, 0].tolist()
 
@@ -113,7 +114,7 @@ def test_absurd_rows_give_finite_results(name, eta, variance, beta, values):
     model, theta = latent(name), to_theta(np.array([eta, variance, beta]))
     data = column(values) if name == "sv" else np.floor(column(values)).clip(max=1e15 if "poisson" in name else 1)
     for signal in ("score", "residual+variance"):
-        assert np.isfinite(series_psi(model, signal, theta, data)).all()
+        assert np.isfinite(SIGNALS[signal](model, theta).over_series(data)).all()
 
 
 def test_a_long_series_takes_little_more_memory_than_its_scores():
@@ -129,6 +130,7 @@ def test_scoring_needs_neither_numba_nor_scipy():
     script = """
 import sys, numpy as np
 from seqmon.models.registry import create_model
+from seqmon.signals.registry import SIGNALS
 from seqmon.options import ModelOptions
 for name in "sv", "latent-poisson":
     model = create_model(ModelOptions(model=name))
@@ -141,7 +143,7 @@ print(sorted({"numba", "scipy", "pandas"} & set(sys.modules)))
 @pytest.mark.parametrize("name", NAMES)
 def test_residuals_are_standardised_and_forecasts_beat_the_mean(name):
     model, theta, data = simulated(name, 1, 1, [0.9, 0.4, 1.0], 30_000)
-    residuals = series_psi(model, "residual", theta, data)[0]
+    residuals = SIGNALS["residual"](model, theta).over_series(data)[0]
     assert residuals.mean() == pytest.approx(0, abs=0.04)
     assert residuals.std() == pytest.approx(1, abs=0.05)
     target = data**2 if model.is_volatility else data

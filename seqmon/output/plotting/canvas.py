@@ -84,7 +84,7 @@ def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform:
         name = " " + label(model.columns[column], 20) if model.is_multivariate else None
         axes.plot(where, data[hidden:, column], color=colour, linewidth=0.6, label=name)
     if "alpha" in model.settings and model.options.alpha > 0:
-        residuals = fit.psi("residual", data)[0]
+        residuals = fit.residuals(data)[0]
         weights = np.exp(-model.options.alpha / 2 * (residuals / robust_size(residuals)) ** 2)
         low = len(data) - len(weights) + np.flatnonzero(weights < LOW_WEIGHT)
         if len(low := low[low >= hidden]):

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from seqmon.detectors.cusum import boundary_shape
 from seqmon.monitor.monitor import Monitor
 from seqmon.output.plotting.canvas import (
     ALARM,
@@ -35,7 +34,9 @@ def _detectors(panels: list[Any], monitor: Monitor, where: np.ndarray) -> None:
     """`where` places the observations up to the last that was monitored."""
     count = min(len(monitor.trace), len(where))
     at, trace = where[len(where) - count :], monitor.trace.values[len(monitor.trace) - count :]
-    shape = boundary_shape(monitor.options.gamma, monitor.n, monitor.k - count, count)
+    shape = monitor.boundary_shape(monitor.k - count, count)
+    if shape is None:
+        shape = np.ones(count)
     for axes, (signal, critical), path in zip(panels, monitor.boundary.items(), trace.T, strict=True):
         boundary, marker = critical * shape, "." if count == 1 else None
         axes.plot(at, path, color=SERIES, linewidth=1, marker=marker, label="detector")

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import seqmon
-from seqmon.detectors.cusum import Detector, _detect
-from seqmon.numerics.kernels import compiled
+from seqmon.detectors.registry import DETECTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
 
@@ -24,20 +23,9 @@ def brute_force(psi, centre, whitener, n, page, euclidean):
 def test_the_detector_follows_its_formula_however_the_rows_are_cut(seed, page, euclidean, cut):
     rng = np.random.default_rng(seed)
     psi, centre, whitener = rng.normal(size=(3, 60)), rng.normal(size=3), rng.normal(size=(2, 3))
-    detector = Detector("page" if page else "cusum", euclidean, centre, whitener, np.zeros((3, 2)))
+    detector = DETECTORS["page" if page else "cusum"](centre, whitener, np.zeros((3, 2)), euclidean)
     path = np.concatenate([detector.advance(psi[:, :cut], 25, 0), detector.advance(psi[:, cut:], 25, cut)])
     np.testing.assert_allclose(path, brute_force(psi, centre, whitener, 25, page, euclidean), atol=1e-12)
-
-
-@pytest.mark.parametrize("page", [False, True])
-def test_compiled_and_plain_agree_across_chunks_and_keep_a_nan(page):
-    psi = np.random.default_rng(0).normal(size=(2, 2500))
-    psi[0, -3] = np.nan
-    plain, fast = (
-        f(psi, np.zeros(2), np.eye(2), page, False, 9, 0, np.zeros((3, 2))) for f in (_detect, compiled(_detect))
-    )
-    np.testing.assert_allclose(plain, fast, atol=1e-12)
-    assert np.isnan(fast[-3:]).all() and np.isfinite(fast[:-3]).all()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,80 @@
+"""What a detector provides. It sees a signal's values, of shape (components, rows), and knows nothing of models."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from seqmon.arrays import Floats
+from seqmon.options import MonitorOptions
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A signal over the history, which is what a detector learns to take for normal."""
+
+    values: Floats
+    candidates: Sequence[int]
+    """The components to watch, as far as they vary."""
+    bandwidth: int = 1
+    """Over how many rows the values may be correlated."""
+    weights: Floats | None = None
+    """One for each component, under the linear norm."""
+
+
+class Detector(ABC):
+    kind: ClassVar[str]
+
+    state: Floats
+    """All that moves with the rows, updated in place. Its size is bounded, however many they are."""
+
+    @classmethod
+    @abstractmethod
+    def train(cls, reference: Reference, options: MonitorOptions) -> Self:
+        """A detector that is ready for the row after the history."""
+
+    @property
+    @abstractmethod
+    def watched(self) -> list[int]:
+        """The components that count. With none, the detector is of no use."""
+
+    def dropped(self, candidates: list[int]) -> list[int]:
+        """After training: the candidates that were constant, or followed from the others."""
+        return [index for index in candidates if index not in self.watched]
+
+    @abstractmethod
+    def advance(self, values: Floats, n: int, k: int) -> Floats:
+        """The path at monitored rows k + 1, k + 2, ..., after a history of n rows, however the rows are cut.
+
+        From a value that is NaN onwards, the path is NaN.
+        """
+
+    @abstractmethod
+    def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
+        """The boundary at k + 1, k + 2, ..., per unit of critical value; None where it is flat."""
+
+    @abstractmethod
+    def fitted_document(self) -> Document:
+        """What training settled for good, as JSON values or bytes."""
+
+    @abstractmethod
+    def progress_document(self) -> Document:
+        """The state, likewise."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
+        """The detector of these documents, which `check` must pass before it is used."""
+
+    @abstractmethod
+    def check(self, components: int) -> None:
+        """Raise ValueError unless it can take values of this many components."""
+
+    def fork(self) -> Self:
+        """A detector that goes on from here by itself."""
+        twin = copy.copy(self)
+        twin.state = self.state.copy()
+        return twin

@@ -1,0 +1,136 @@
+"""What the CUSUM and Page detectors share: a whitened sum of everything since the history.
+
+S(k) = whitener @ sum(values - centre)        D(k) = norm(distances of S(k)) / (sqrt(n) (1 + k/n))
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.detectors.base import Detector, Document, Reference
+from seqmon.numerics.checks import is_finite, require
+from seqmon.numerics.covariance import covariance
+from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.whitening import independent_components, whitener
+from seqmon.options import MonitorOptions
+
+# Rows handled at once, so that the work stays in the processor's cache.
+CHUNK = 4096
+
+
+@kernel
+def _whiten(values: Floats, first: int, centre: Floats, matrix: Floats, steps: Floats) -> None:
+    for i in range(len(matrix)):
+        row = steps[i]
+        for t in range(len(row)):
+            row[t] = 0.0
+        for j in range(len(centre)):
+            weight = matrix[i, j]
+            if weight == 0:
+                continue
+            mean = centre[j]
+            component = values[j, first:]
+            for t in range(len(row)):
+                row[t] += weight * (component[t] - mean)
+
+
+@kernel
+def _scaled_norms(distances: Floats, euclidean: bool, n: int, k: int, norms: Floats) -> None:
+    for i in range(len(distances)):
+        row = distances[i]
+        if euclidean:
+            for t in range(len(norms)):
+                norms[t] += row[t] * row[t]
+        else:
+            for t in range(len(norms)):
+                size = abs(row[t])
+                largest = norms[t]
+                # Written so that a NaN, in either, is kept.
+                norms[t] = largest if (size <= largest) | (largest != largest) else size
+    if euclidean:
+        for t in range(len(norms)):
+            norms[t] = math.sqrt(norms[t])
+    root = math.sqrt(n)
+    rows = n + k + 1.0
+    for t in range(len(norms)):
+        norms[t] *= root / (rows + t)
+
+
+@dataclass
+class WhitenedSums(Detector):
+    centre: Floats
+    whitener: Floats
+    state: Floats
+    """S(k) and, under it, each component's running minimum and maximum."""
+    euclidean: bool = False
+    gamma: float = 0.0
+    kept: tuple[int, ...] | None = None
+    """The components that training kept, some perhaps with a weight of zero."""
+    weight: float = 1.0
+    """Length of the linear norm's weights, which multiplies the limit law."""
+
+    @classmethod
+    def train(cls, reference: Reference, options: MonitorOptions) -> Self:
+        values = reference.values
+        centre = values.sum(axis=1) / values.shape[1]
+        spread = covariance(values, reference.bandwidth)
+        kept = independent_components(spread, centre, reference.candidates)
+        matrix = whitener(spread, kept)
+        weight = 1.0
+        if reference.weights is not None:
+            weights = reference.weights[kept]
+            weight = float(np.linalg.norm(weights))
+            matrix = (weights @ matrix)[None, :] if weight else matrix[:0]
+        sums = np.zeros((3, len(matrix)))
+        return cls(centre, matrix, sums, options.norm == "l2", options.gamma, tuple(kept), weight)
+
+    @property
+    def watched(self) -> list[int]:
+        return np.flatnonzero(self.whitener.any(axis=0)).tolist()
+
+    def dropped(self, candidates: list[int]) -> list[int]:
+        return [index for index in candidates if index not in (self.kept or ())]
+
+    @abstractmethod
+    def _accumulate(self, steps: Floats) -> None:
+        """Replace each component's steps by the distances that its sum has come, and move the state on."""
+
+    def advance(self, values: Floats, n: int, k: int) -> Floats:
+        values = np.ascontiguousarray(values)
+        path = np.zeros(values.shape[1])
+        for first in range(0, len(path), CHUNK):
+            norms = path[first : first + CHUNK]
+            steps = np.empty((len(self.whitener), len(norms)))
+            fastest(_whiten, len(norms))(values, first, self.centre, self.whitener, steps)
+            self._accumulate(steps)
+            fastest(_scaled_norms, len(norms))(steps, self.euclidean, n, k + first, norms)
+        return path
+
+    def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
+        if self.gamma == 0:
+            return None
+        counts = np.arange(k + 1.0, k + rows + 1.0)
+        return (counts / (n + counts)) ** self.gamma
+
+    def fitted_document(self) -> Document:
+        return {"centre": self.centre.tolist(), "whitener": self.whitener.tolist()}
+
+    def progress_document(self) -> Document:
+        return {"sums": self.state.tolist()}
+
+    @classmethod
+    def restore(cls, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
+        centre = np.array(fitted["centre"], dtype=float)
+        matrix = np.array(fitted["whitener"], dtype=float)
+        sums = np.array(progress["sums"], dtype=float)
+        return cls(centre, matrix, sums, options.norm == "l2", options.gamma)
+
+    def check(self, components: int) -> None:
+        dimension = len(self.whitener)
+        require(dimension and is_finite(self.whitener, dimension, components), "detector")
+        require(is_finite(self.centre, components), "detector")
+        require(is_finite(self.state, 3, dimension), "detector")

@@ -1,0 +1,69 @@
+"""A monitor as documents to store: what `fit` settled, and what moves. Long arrays are bytes."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from seqmon.arrays import packed
+from seqmon.detectors.base import Document
+from seqmon.monitor.memory import Window
+from seqmon.monitor.record import MonitorRecord
+from seqmon.storage import encode_document
+
+FORMAT = 1
+
+
+def _options(options: Any) -> Document:
+    values = {each.name: getattr(options, each.name) for each in fields(options)}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def _window(window: Window) -> Document:
+    return {"values": packed(window.values), "times": packed(window.times)}
+
+
+def fitted_document(monitor: MonitorRecord) -> Document:
+    """The part of a monitor that `fit` settles for good."""
+    fit = monitor.fit
+    return {
+        "model": _options(fit.model.options),
+        "columns": list(fit.model.columns),
+        "n": monitor.n,
+        "params": monitor.params,
+        "stderr": monitor.stderr,
+        "theta": fit.theta.tolist(),
+        "at_bound": list(fit.at_bound),
+        "units": {"shift": fit.units.shift.tolist(), "scale": fit.units.scale.tolist()},
+        "options": _options(monitor.options),
+        "horizon": monitor.horizon,
+        "calibration": _options(monitor.calibration),
+        "signals": [each.fitted_document() for each in monitor.signals],
+        "transform": {"kind": monitor.transform.kind, "width": monitor.transform.width},
+        "warnings": monitor.warnings,
+        "history_test": monitor.history_test,
+        "source": monitor.source,
+        "rows_before": monitor.rows_before,
+        "history": _window(monitor.history),
+    }
+
+
+def progress_document(monitor: MonitorRecord) -> Document:
+    """The part that moves with each row."""
+    position = monitor.position
+    previous = monitor.transform.previous
+    return {
+        "k": monitor.k,
+        "rows_after": monitor.rows_after,
+        "latest": monitor.latest and vars(monitor.latest),
+        "alarm": monitor.event and asdict(monitor.event),
+        "clock": monitor.clock and monitor.clock.kind,
+        "previous": None if previous is None else previous.tolist(),
+        "signals": [each.progress_document() for each in monitor.signals],
+        "position": vars(position) | {"head": packed(position.head), "tail": packed(position.tail)},
+        "recent": _window(monitor.recent),
+        "trace": packed(monitor.trace.values),
+    }
+
+
+def encode_monitor(monitor: MonitorRecord, compact: bool = False) -> bytes:
+    parts = {"fitted": fitted_document(monitor), "progress": progress_document(monitor)}
+    return encode_document({"kind": "monitor", "format": FORMAT, **parts}, compact)

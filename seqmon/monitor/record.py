@@ -1,0 +1,80 @@
+"""All that a monitor knows. Whatever only reads a monitor takes this, and so need not import the Monitor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from seqmon.arrays import Floats
+from seqmon.calibration.boundaries import Calibration
+from seqmon.clock import Clock
+from seqmon.models.fitting import Fit
+from seqmon.monitor.memory import NO_TIME, Position, Window
+from seqmon.monitor.results import Alarm, Step
+from seqmon.options import MonitorOptions
+from seqmon.signals.trained import TrainedSignal
+from seqmon.transforms import Transform
+
+
+@dataclass(eq=False, repr=False)
+class MonitorRecord:
+    fit: Fit
+    options: MonitorOptions
+    n: int
+    horizon: int | None
+    signals: list[TrainedSignal]
+    calibration: Calibration
+    transform: Transform
+    position: Position
+    history: Window
+    recent: Window
+    trace: Window
+    """Each signal's detector at the latest monitored rows."""
+    find_stderr: Callable[[], dict[str, float | None]]
+    clock: Clock | None = None
+    warnings: list[str] = field(default_factory=list)
+    history_test: dict[str, Any] | None = None
+    source: dict[str, Any] = field(default_factory=dict)
+    """How the history was read, for whoever reads the rows after it."""
+    rows_before: int = 0
+    """Observations before the history, once a monitor has been refitted after an alarm."""
+    k: int = 0
+    rows_after: int = 0
+    """Observations collected since the alarm."""
+    latest: Step | None = None
+    event: Alarm | None = None
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimates, in the units of the transformed data."""
+        return self.fit.params
+
+    @cached_property
+    def stderr(self) -> dict[str, float | None]:
+        return self.find_stderr()
+
+    @property
+    def boundary(self) -> dict[str, float]:
+        """Each signal's critical value."""
+        return {each.name: critical for each, critical in zip(self.signals, self.calibration.critical, strict=True)}
+
+    @property
+    def alarm(self) -> int | None:
+        """The k of the alarm."""
+        return self.event.k if self.event else None
+
+    @property
+    def finished(self) -> bool:
+        return self.event is not None or self.k == self.horizon
+
+    @property
+    def last_row(self) -> int:
+        """The number of the latest observation, history included."""
+        return self.rows_before + self.n + self.k + self.rows_after
+
+    def time_text(self, time: int) -> str | None:
+        return None if self.clock is None or time == NO_TIME else self.clock.text(time)
+
+    def boundary_shape(self, k: int, rows: int) -> Floats | None:
+        """The boundary at k + 1, k + 2, ..., per unit of critical value; None where it is flat."""
+        return self.signals[0].detector.boundary_shape(self.n, k, rows)

@@ -1,0 +1,63 @@
+"""What a signal provides: for each observation, values whose mean stays put while nothing changes.
+
+Values have shape (components, rows). What a signal must remember is in a flat `state` array that it updates in
+place, so a series gives the same values however it is cut into blocks.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from seqmon.arrays import Floats
+from seqmon.models.base import Model
+from seqmon.numerics.checks import is_finite
+from seqmon.numerics.covariance import bartlett_bandwidth
+from seqmon.options import MonitorOptions
+
+
+@dataclass(frozen=True)
+class Signal(ABC):
+    model: Model
+    theta: Floats
+
+    name: ClassVar[str]
+    needs_fit: ClassVar[bool] = True
+    """Whether its values depend on `theta`."""
+
+    @classmethod
+    def suits(cls, model: Model) -> bool:
+        return cls.name in model.signals
+
+    @property
+    @abstractmethod
+    def components(self) -> tuple[str, ...]:
+        """A name for each row of the values."""
+
+    def wanted(self, options: MonitorOptions) -> list[int]:
+        """The components that the user asks for."""
+        return list(range(len(self.components)))
+
+    def candidates(self, options: MonitorOptions) -> list[int]:
+        """Those of them that can be watched."""
+        return self.wanted(options)
+
+    def starting_state(self, history: Floats) -> Floats:
+        """The state before the first row of `history`."""
+        return self.model.initial_state(self.theta, history)
+
+    def is_state(self, state: Floats, history: Floats) -> bool:
+        """Whether a state that was read from a file is safe to go on from."""
+        return is_finite(state, len(self.starting_state(history)))
+
+    @abstractmethod
+    def values(self, data: Floats, state: Floats) -> Floats:
+        """They need not be centred: a detector subtracts the history's mean."""
+
+    def over_series(self, data: Floats) -> Floats:
+        """The values of a whole series, without its warm-up rows."""
+        return self.values(data, self.starting_state(data))[:, self.model.warmup :]
+
+    def bandwidth(self, rows: int, options: MonitorOptions) -> int:
+        """Over how many rows the covariance of a history of this length allows for correlation."""
+        long_run = options.covariance == "hac" if options.covariance else self.model.has_correlated_psi
+        return bartlett_bandwidth(rows) if long_run else 1

@@ -1,0 +1,19 @@
+"""The residuals and their squares as one signal, so that their covariance is allowed for."""
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.signals.base import Signal
+from seqmon.signals.residual import Residual
+from seqmon.signals.variance import Variance
+
+
+class ResidualAndVariance(Signal):
+    name = "residual+variance"
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return Residual(self.model, self.theta).components + Variance(self.model, self.theta).components
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        return np.vstack(self.model.residuals_and_squares(self.theta, data, state))

@@ -1,0 +1,24 @@
+"""The score: the gradient of the model's loss, which has a component for each parameter."""
+
+from seqmon.arrays import Floats
+from seqmon.models.fitting import identified
+from seqmon.options import MonitorOptions
+from seqmon.signals.base import Signal
+
+
+class Score(Signal):
+    name = "score"
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return self.model.param_names
+
+    def wanted(self, options: MonitorOptions) -> list[int]:
+        return self.model.param_indices(options.params)
+
+    def candidates(self, options: MonitorOptions) -> list[int]:
+        wanted = self.wanted(options)
+        return [index for index in identified(self.model, self.theta) if index in wanted]
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        return self.model.scores(self.theta, data, state)
