@@ -9,6 +9,7 @@ from seqmon.arrays import Floats
 from seqmon.calibration.boundaries import Calibration
 from seqmon.clock import Clock
 from seqmon.models.fitting import Fit
+from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.memory import NO_TIME, Position, Window
 from seqmon.monitor.results import Alarm, Step
 from seqmon.options import MonitorOptions
@@ -43,6 +44,8 @@ class MonitorRecord:
     """Observations collected since the alarm."""
     latest: Step | None = None
     event: Alarm | None = None
+    """The alarm that stopped it. A standing watch never stops, and keeps its alarms in `standing`."""
+    standing: StandingState | None = None
 
     @property
     def params(self) -> dict[str, float]:

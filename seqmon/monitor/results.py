@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Alarm:
+    """A change, at the monitored observation `k`."""
+
+    kind: ClassVar[str] = "alarm"
+
     k: int
     time: str | None
     signal: str
@@ -38,6 +42,38 @@ class Alarm:
     before: dict[str, float] | None = None
     after: dict[str, float] | None = None
     summary: str | None = None
+    direction: str | None = None
+    """Whether the level, or a volatility model's volatility, went "up" or "down"; None for any other change."""
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The end of a standing watch's episode, which began with the alarm at `alarm_k`."""
+
+    kind: ClassVar[str] = "settled"
+
+    k: int
+    time: str | None
+    outcome: str
+    """Either "came back" or "new normal"."""
+    alarm_k: int
+    direction: str | None
+    """That of the episode's last alarm."""
+    summary: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A standing watch's warning, such as that a refit failed."""
+
+    kind: ClassVar[str] = "warning"
+
+    k: int
+    time: str | None
+    message: str
+
+
+MonitorEvent = Alarm | Settled | Notice
 
 
 @dataclass(frozen=True)
@@ -54,6 +90,8 @@ class Path:
     """The boundary per unit of critical value; None where it is flat."""
     consumed: int = 0
     """How many of the rows given were used up, skipped ones included."""
+    events: tuple[MonitorEvent, ...] = ()
+    """What happened at the last of the observations."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -93,6 +131,16 @@ class Result:
     def alarm(self) -> int | None:
         """The k of the alarm."""
         return self.event.k if self.event else None
+
+    @property
+    def events(self) -> list[MonitorEvent]:
+        """All that happened in this run, in order."""
+        return [event for path in self.paths for event in path.events]
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """The alarms of this run. Only a standing watch has more than one."""
+        return [event for event in self.events if isinstance(event, Alarm)]
 
     def _joined(self, parts: list[Any], dtype: Any = float) -> Any:
         return np.concatenate(parts) if parts else np.empty(0, dtype)

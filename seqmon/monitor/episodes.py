@@ -1,0 +1,123 @@
+"""What a standing watch remembers besides its fit: its episodes, and which of the kept rows are normal.
+
+A place in the series is the number of observations before it, the first history included.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from seqmon.detectors.base import Document
+from seqmon.monitor.results import Alarm, Settled
+from seqmon.numerics.checks import are_counts, are_numbers, require
+
+KEPT_EPISODES = 50
+KEPT_ALARMS = 10
+CAME_BACK = "came back"
+NEW_NORMAL = "new normal"
+
+
+@dataclass
+class Episode:
+    """From an alarm until the series has settled. Further alarms on the way belong to it."""
+
+    alarms: list[Alarm]
+    """The first, and the latest others."""
+    settled: Settled | None = None
+
+    def add(self, alarm: Alarm) -> None:
+        self.alarms = [self.alarms[0], *self.alarms[1:][2 - KEPT_ALARMS :], alarm]
+
+
+@dataclass
+class Course:
+    """Where an episode that has not settled stands."""
+
+    start: int
+    """The place of its first change."""
+    change: int
+    """The place of the last change that was reported."""
+    alarm: int
+    """The place just after that report."""
+    stretch: int
+    """Since this place the series has held still, as far as is known."""
+    evidence: int
+    """How many rows it takes to show that the series has come back."""
+    trained: int = 0
+    """The length of the stretch when the signals were last trained on it."""
+
+
+@dataclass
+class StandingState:
+    interval_rows: float
+    """The mean number of rows between false alarms that the boundaries are set for."""
+    next_review: int
+    normal_start: int = 0
+    """Rows before this place belong to an earlier normal."""
+    gaps: list[list[int]] = field(default_factory=list)
+    """The start and the end of each episode that came back. No fit learns from those rows."""
+    course: Course | None = None
+    episodes: list[Episode] = field(default_factory=list)
+    calm_volatility: float = 0.0
+    """What was usual before the last storm. Until `calm_until`, a return to it is no news."""
+    calm_until: int = 0
+    is_failing: bool = False
+    """Whether the last refit failed, so that the user has been told."""
+    serial: int = 0
+    """Goes up whenever the fit, the signals or the boundaries are replaced."""
+
+    @property
+    def open_episode(self) -> Episode | None:
+        return self.episodes[-1] if self.course else None
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """Those of the kept episodes, oldest first."""
+        return [alarm for episode in self.episodes for alarm in episode.alarms]
+
+    def document(self) -> Document:
+        episodes = [
+            {"alarms": [vars(alarm) for alarm in each.alarms], "settled": each.settled and vars(each.settled)}
+            for each in self.episodes
+        ]
+        course = self.course and dict(vars(self.course))
+        return vars(self) | {"gaps": [list(gap) for gap in self.gaps], "course": course, "episodes": episodes}
+
+    @classmethod
+    def restore(cls, document: Document) -> Self:
+        """`check` must pass before it is used."""
+        episodes = [
+            Episode([Alarm(**alarm) for alarm in each["alarms"]], each["settled"] and Settled(**each["settled"]))
+            for each in document["episodes"]
+        ]
+        course = document["course"] and Course(**document["course"])
+        gaps = [list(gap) for gap in document["gaps"]]
+        parts: dict[str, Any] = {"gaps": gaps, "course": course, "episodes": episodes}
+        return cls(**document | parts)
+
+    def check(self, last_row: int) -> None:
+        """Raise ValueError unless a watch can go on from it after this many observations."""
+        require(are_numbers(self.interval_rows, self.calm_volatility) and self.interval_rows >= 1, "interval")
+        require(are_counts(self.next_review, self.normal_start, self.calm_until, self.serial), "renewals")
+        require(self.normal_start < last_row < self.next_review, "renewals")
+        for start, end in self.gaps:
+            require(are_counts(start, end) and self.normal_start < start <= end < last_row, "episodes")
+        for episode in self.episodes:
+            _check_episode(episode)
+        course = self.course
+        require((course is None) == all(each.settled for each in self.episodes), "episodes")
+        if course is not None:
+            require(are_counts(*vars(course).values()) and course.evidence > 1, "episodes")
+            require(self.normal_start < course.start <= course.change <= course.stretch < last_row, "episodes")
+            require(course.change < course.alarm <= last_row, "episodes")
+
+
+def _check_episode(episode: Episode) -> None:
+    require(episode.alarms, "episodes")
+    for alarm in episode.alarms:
+        require(are_counts(alarm.k) and are_numbers(alarm.detector, alarm.boundary), "alarm")
+        require(isinstance(alarm.summary, str) and isinstance(alarm.time, str | None), "alarm")
+        require(alarm.direction in ("up", "down", None), "alarm")
+    settled = episode.settled
+    if settled is not None:
+        require(are_counts(settled.k, settled.alarm_k) and settled.outcome in (CAME_BACK, NEW_NORMAL), "episodes")
+        require(isinstance(settled.summary, str) and isinstance(settled.time, str | None), "episodes")
