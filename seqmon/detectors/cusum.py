@@ -3,13 +3,14 @@
 from seqmon.arrays import Floats
 from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import scalars
 
 
 @kernel
 def _running_sums(steps: Floats, sums: Floats) -> None:
     for i in range(len(steps)):
-        row = steps[i]
-        total = sums[0, i]
+        row = scalars(steps[i])
+        total = float(sums[0, i])
         for t in range(len(row)):
             total += row[t]
             row[t] = total
@@ -20,4 +21,4 @@ class CusumDetector(WhitenedSums):
     kind = "cusum"
 
     def _accumulate(self, steps: Floats) -> None:
-        fastest(_running_sums, steps.shape[1])(steps, self.state)
+        fastest(_running_sums, steps.size, microseconds=0.1)(steps, self.state)

@@ -3,15 +3,16 @@
 from seqmon.arrays import Floats
 from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import scalars
 
 
 @kernel
 def _distances_from_extremes(steps: Floats, sums: Floats) -> None:
     for i in range(len(steps)):
-        row = steps[i]
-        total = sums[0, i]
-        lowest = sums[1, i]
-        highest = sums[2, i]
+        row = scalars(steps[i])
+        total = float(sums[0, i])
+        lowest = float(sums[1, i])
+        highest = float(sums[2, i])
         for t in range(len(row)):
             total += row[t]
             lowest = lowest if lowest < total else total
@@ -28,4 +29,4 @@ class PageDetector(WhitenedSums):
     kind = "page"
 
     def _accumulate(self, steps: Floats) -> None:
-        fastest(_distances_from_extremes, steps.shape[1])(steps, self.state)
+        fastest(_distances_from_extremes, steps.size, microseconds=0.25)(steps, self.state)

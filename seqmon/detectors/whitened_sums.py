@@ -15,6 +15,7 @@ from seqmon.detectors.base import Detector, Document, Reference
 from seqmon.numerics.checks import is_finite, require
 from seqmon.numerics.covariance import covariance
 from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import at_once
 from seqmon.numerics.whitening import independent_components, whitener
 from seqmon.options import MonitorOptions
 
@@ -26,7 +27,7 @@ CHUNK = 4096
 def _whiten(values: Floats, first: int, centre: Floats, matrix: Floats, steps: Floats) -> None:
     for i in range(len(matrix)):
         row = steps[i]
-        for t in range(len(row)):
+        for t in at_once(len(row)):
             row[t] = 0.0
         for j in range(len(centre)):
             weight = matrix[i, j]
@@ -34,7 +35,7 @@ def _whiten(values: Floats, first: int, centre: Floats, matrix: Floats, steps: F
                 continue
             mean = centre[j]
             component = values[j, first:]
-            for t in range(len(row)):
+            for t in at_once(len(row)):
                 row[t] += weight * (component[t] - mean)
 
 
@@ -105,9 +106,9 @@ class WhitenedSums(Detector):
         for first in range(0, len(path), CHUNK):
             norms = path[first : first + CHUNK]
             steps = np.empty((len(self.whitener), len(norms)))
-            fastest(_whiten, len(norms))(values, first, self.centre, self.whitener, steps)
+            fastest(_whiten, steps.size, microseconds=0.02)(values, first, self.centre, self.whitener, steps)
             self._accumulate(steps)
-            fastest(_scaled_norms, len(norms))(steps, self.euclidean, n, k + first, norms)
+            fastest(_scaled_norms, steps.size, microseconds=1.0)(steps, self.euclidean, n, k + first, norms)
         return path
 
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:

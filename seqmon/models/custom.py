@@ -11,7 +11,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, RowError, UsageError
 from seqmon.models import gaussian_kernels as kernels
 from seqmon.models.base import Estimate, Innovations, Model
-from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE
+from seqmon.models.divergence import COLLAPSE, HUGE, TOLERANCE
 from seqmon.models.gaussian import ROUNDING, GaussianModel, regression_sampler
 from seqmon.models.least_squares import first_collinear, unexplained_shares
 from seqmon.models.moments import LARGEST_TERM, MeansModel
@@ -21,7 +21,7 @@ from seqmon.models.units import robust_size
 from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.covariance import jacobian
 from seqmon.numerics.kernels import fastest
-from seqmon.numerics.newton import minimise
+from seqmon.numerics.minimum import EVALUATIONS, find_minimum
 from seqmon.options import ModelOptions
 
 
@@ -188,7 +188,7 @@ class _OwnMean(_Own, GaussianModel):
         """Gauss-Newton: each step is that of the linear model which touches the function there."""
         errors = history[:, 0] - self.mean(coefficients, history)
         unit = robust_size(errors) if alpha else math.sqrt(np.mean(errors**2))
-        linear = fastest(kernels.objective, SEARCH_WORK * len(history) * len(coefficients))
+        linear = fastest(kernels.objective, len(history) * len(coefficients), EVALUATIONS * kernels.MICROSECONDS)
         scratch, origin = np.empty((3, len(history))), np.zeros(len(coefficients) + 1)
 
         def objective(point: Floats, _: None, gradient: Floats, hessian: Floats) -> float:
@@ -200,7 +200,7 @@ class _OwnMean(_Own, GaussianModel):
 
         point, upper = np.append(coefficients, 0.0), np.full(len(origin), math.inf)
         lower = np.append(-upper[:-1], -3 * COLLAPSE)
-        converged = unit > 0 and minimise(objective, None, point, lower, upper, TOLERANCE)[1]
+        converged = unit > 0 and find_minimum(objective, None, point, lower, upper, TOLERANCE)[1]
         theta = np.append(point[:-1], unit * np.exp(point[-1]))
         return Estimate(theta, bool(converged and theta[-1] > ROUNDING * robust_size(history[:, 0])))
 

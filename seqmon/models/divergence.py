@@ -5,7 +5,6 @@ usual one plus a constant, and is 1 - log f at alpha 0. A row's surprise is -log
 """
 
 import copy
-import math
 from typing import Self
 
 import numpy as np
@@ -14,13 +13,12 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError
 from seqmon.models.base import Model
 from seqmon.numerics.kernels import summing_kernel
-from seqmon.numerics.kernels.elementary import exp
+from seqmon.numerics.kernels.elementary import at_once, exp, summed
+from seqmon.numerics.minimum import with_fallback
 
 TOLERANCE = 1e-11
 # Below this alpha, 1 - weight loses too many digits.
 TINY_ALPHA = 1e-3
-# The work of a Newton search for `fastest`, as a multiple of its rows.
-SEARCH_WORK = 4
 # A scale that falls by this many powers of e during a search is on its way to zero.
 COLLAPSE = 14.0
 # Standardised values are held within this, so that their squares and the covariances of those stay finite.
@@ -34,13 +32,13 @@ def weigh(surprises: Floats, alpha: float) -> float:
     """Turn each surprise s into its weight exp(-alpha * s); return the sum of (1 - weight) / alpha."""
     total = 0.0
     if alpha < TINY_ALPHA:
-        for t in range(len(surprises)):
-            total += -math.expm1(-alpha * surprises[t]) / alpha if alpha > 0 else surprises[t]
+        for t in at_once(len(surprises)):
+            total += summed(-np.expm1(-alpha * surprises[t]) / alpha if alpha > 0 else surprises[t])
     shortfall = 0.0
-    for t in range(len(surprises)):
+    for t in at_once(len(surprises)):
         weight = exp(-alpha * surprises[t])
         surprises[t] = weight
-        shortfall += 1 - weight
+        shortfall += summed(1 - weight)
     return total if alpha < TINY_ALPHA else shortfall / alpha
 
 
@@ -58,8 +56,9 @@ class DivergenceModel(Model):
         values, counts = np.unique(history[:, 0], return_counts=True)
         if self.options.alpha == 0 or counts.max() < max(3, len(history) / 10):
             return
+        data = self.units(history).standardise(history)
         with np.errstate(all="ignore"):
-            found = self.estimate(self.units(history).standardise(history)).converged
+            found = with_fallback(lambda: self.estimate(data)).converged
         if not found:
             raise DataError(
                 f"{counts.max()} of the {len(history)} values of {self.columns[0]} in the history are "

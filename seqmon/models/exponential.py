@@ -7,18 +7,20 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import UsageError
 from seqmon.models.base import Estimate, Innovations, resampled
-from seqmon.models.divergence import COLLAPSE, HUGE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
+from seqmon.models.divergence import COLLAPSE, HUGE, TOLERANCE, DivergenceModel, weigh
 from seqmon.models.requirements import require
 from seqmon.models.resampling import spread_out
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units, median
 from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.kernels import fastest, kernel, summing_kernel
-from seqmon.numerics.kernels.elementary import exp
-from seqmon.numerics.newton import minimise
+from seqmon.numerics.kernels.elementary import at_once, exp, summed
+from seqmon.numerics.minimum import find_minimum
 
 # A value of this many means may begin a run of outliers.
 FAR = 6.0
+# What a row costs a kernel here in plain Python.
+MICROSECONDS = 0.05
 
 
 @summing_kernel
@@ -28,32 +30,34 @@ def _objective(point: Floats, problem: tuple[Floats, float, float], gradient: Fl
     log_rate = point[0]
     rate = unit * exp(log_rate)
     weights = np.empty(len(values))
-    for t in range(len(values)):
-        weights[t] = min(rate * values[t], HUGE) - log_rate
+    for t in at_once(len(values)):
+        weights[t] = np.minimum(rate * values[t], HUGE) - log_rate
     loss = weigh(weights, alpha)
     slope = bend = 0.0
-    for t in range(len(values)):
-        size, weight = min(rate * values[t], HUGE), weights[t]
-        slope += weight * (size - 1)
-        bend += weight * (size - alpha * (size - 1) * (size - 1))
-    share, integral = (1 + alpha) / len(values), exp(alpha * log_rate) / (1 + alpha)
+    for t in at_once(len(values)):
+        size = np.minimum(rate * values[t], HUGE)
+        slope += summed(weights[t] * (size - 1))
+        bend += summed(weights[t] * (size - alpha * (size - 1) * (size - 1)))
+    share = (1 + alpha) / len(values)
+    integral = exp(alpha * log_rate) / (1 + alpha)
     gradient[0] = alpha * integral + share * slope
     hessian[0, 0] = alpha * alpha * integral + share * bend
     return integral + share * loss
 
 
-@kernel
 def _search(values: Floats, alpha: float, rate: float) -> tuple[float, bool]:
-    point, lower, upper = np.zeros(1), np.zeros(1), np.zeros(1)
-    lower[0], upper[0] = -COLLAPSE, COLLAPSE
-    _, converged = minimise(_objective, (values, alpha, rate), point, lower, upper, TOLERANCE)
+    point = np.zeros(1)
+    reach = np.full(1, COLLAPSE)
+    problem = (values, alpha, rate)
+    _, converged = find_minimum(_objective, problem, point, -reach, reach, TOLERANCE, len(values), MICROSECONDS)
     return rate * exp(point[0]), converged and abs(point[0]) < COLLAPSE
 
 
 @kernel
 def _fill_scores(sizes: Floats, rate: float, alpha: float, out: Floats) -> None:
-    factor, centre = (1 + alpha) * rate ** (alpha - 1), alpha / (1 + alpha) ** 2
-    for t in range(len(sizes)):
+    factor = (1 + alpha) * rate ** (alpha - 1)
+    centre = alpha / (1 + alpha) ** 2
+    for t in at_once(len(sizes)):
         out[t] = factor * (centre + exp(-alpha * sizes[t]) * (sizes[t] - 1))
 
 
@@ -85,12 +89,12 @@ class Exponential(DivergenceModel):
         if alpha == 0:
             return Estimate(np.array([1 / values.mean()]))
         first = math.log(2) / median(values[values > 0]) if start is None else start[0]
-        rate, converged = fastest(_search, SEARCH_WORK * len(values))(values, alpha, first)
+        rate, converged = _search(values, alpha, first)
         return Estimate(np.array([rate]), bool(converged))
 
     def loss(self, theta: Floats, history: Floats) -> float:
         problem = (np.ascontiguousarray(history[:, 0]), self.options.alpha, 1.0)
-        return float(fastest(_objective, len(history))(np.log(theta), problem, np.empty(1), np.empty((1, 1))))
+        return float(_objective(np.log(theta), problem, np.empty(1), np.empty((1, 1))))
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         return np.zeros(2)
@@ -100,7 +104,7 @@ class Exponential(DivergenceModel):
         factors: Floats | float = 1.0
         if self.holds_runs:
             sizes, factors = self.held_in_runs(sizes, sizes / FAR, 0.0, 1 + 1 / alpha, state)
-        fastest(_fill_scores, len(sizes))(sizes, theta[0], alpha, out[0])
+        fastest(_fill_scores, len(sizes), MICROSECONDS)(sizes, theta[0], alpha, out[0])
         return out * factors
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:

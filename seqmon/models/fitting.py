@@ -10,6 +10,7 @@ from seqmon.models.base import Model
 from seqmon.models.units import Units
 from seqmon.models.wording import wording_of
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance, jacobian
+from seqmon.numerics.minimum import with_fallback
 from seqmon.numerics.whitening import independent_components
 from seqmon.options.reading import MAX_HISTORY
 
@@ -77,8 +78,9 @@ def check_history(model: Model, history: Floats) -> None:
 def fit_model(model: Model, history: Floats) -> Fit:
     check_history(model, history)
     units = model.units(history)
+    data = units.standardise(history)
     with np.errstate(all="ignore"):
-        estimate = model.estimate(units.standardise(history))
+        estimate = with_fallback(lambda: model.estimate(data))
     if not (estimate.converged and np.isfinite(estimate.theta).all()):
         raise FitError(
             f"no optimum was found for {model.label}; the history may be too short, hold many equal values "

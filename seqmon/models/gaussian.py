@@ -10,7 +10,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models import gaussian_kernels as kernels
 from seqmon.models.base import Estimate, Innovations
-from seqmon.models.divergence import HUGE, SEARCH_WORK, DivergenceModel
+from seqmon.models.divergence import HUGE, DivergenceModel
 from seqmon.models.least_squares import first_collinear, least_squares, trimmed_start, unexplained_shares
 from seqmon.models.resampling import block_length, block_rows, shocks_like
 from seqmon.models.sampling import Sampler
@@ -62,7 +62,7 @@ class GaussianModel(DivergenceModel):
             strongest = math.sqrt(1 + 2 / alpha)
             z, factors = self.held_in_runs(z, np.abs(z) / FAR, -strongest, strongest, flags)
         out = np.empty((len(theta), len(z)))
-        fastest(kernels.fill_scores, len(z))(z, design, bounds, theta[-1], alpha, out)
+        fastest(kernels.fill_scores, design.size, kernels.MICROSECONDS)(z, design, bounds, theta[-1], alpha, out)
         out *= factors
         return out
 
@@ -104,7 +104,8 @@ class LinearModel(GaussianModel):
 
     def linearised(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
         design, z = self.design(data, state), np.empty(len(data))
-        fastest(kernels.standardise, len(z))(np.ascontiguousarray(data[:, 0]), design, theta, theta[-1], z)
+        standardise = fastest(kernels.standardise, design.size, kernels.MICROSECONDS)
+        standardise(np.ascontiguousarray(data[:, 0]), design, theta, theta[-1], z)
         return z, design
 
     def _response_and_design(self, history: Floats) -> tuple[Floats, Floats]:
@@ -138,8 +139,7 @@ class LinearModel(GaussianModel):
 
     def _search(self, response: Floats, design: Floats, start: Floats) -> Estimate:
         theta = start.copy()
-        search = fastest(kernels.search, SEARCH_WORK * design.size)
-        converged = theta[-1] > ROUNDING and search(response, design, self.options.alpha, theta)
+        converged = theta[-1] > ROUNDING and kernels.search(response, design, self.options.alpha, theta)
         return Estimate(theta, bool(converged and theta[-1] > ROUNDING))
 
 

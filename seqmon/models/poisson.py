@@ -7,19 +7,21 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Estimate, Innovations
-from seqmon.models.divergence import COLLAPSE, SEARCH_WORK, TOLERANCE, DivergenceModel, weigh
+from seqmon.models.divergence import COLLAPSE, TOLERANCE, DivergenceModel, weigh
 from seqmon.models.requirements import LARGEST_MEAN, require_counts
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import NORMAL_MAD, median
 from seqmon.models.wording import Wording, wording_of
 from seqmon.numerics.kernels import fastest, kernel
-from seqmon.numerics.kernels.elementary import exp, log
-from seqmon.numerics.newton import minimise
+from seqmon.numerics.kernels.elementary import at_once, exp, log, scalars, summed
+from seqmon.numerics.minimum import find_minimum
 
 SMALL_COUNT = 64
 LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(SMALL_COUNT)])
 # A count this many standard deviations from the mean, and one more, may begin a run of outliers.
 FAR = 3.0
+# What a row costs a kernel here in plain Python.
+MICROSECONDS = 2.0
 # Where alpha times the ratio of variance to mean is above this, the robust fit takes most counts for outliers.
 MOST_DISPERSED = 10.0
 # A fit that expects fewer events than this in the whole history has taken them all for outliers.
@@ -35,6 +37,15 @@ def _surprise(count: float, mean: float, log_mean: float) -> float:
     deviance = count * math.log1p(max(excess / mean, 1e-15 - 1)) - excess
     remainder = inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse / 1260))
     return deviance + 0.5 * log(2 * math.pi * count) + remainder
+
+
+@kernel
+def _fill_surprises(counts: Floats, mean: float, offset: float, out: Floats) -> None:
+    log_mean = float(log(mean))
+    values = scalars(counts)
+    surprises = scalars(out)
+    for t in range(len(values)):
+        surprises[t] = _surprise(values[t], mean, log_mean) - offset
 
 
 @kernel
@@ -61,16 +72,14 @@ def _objective(point: Floats, problem: tuple[Floats, float, float, float], gradi
     """The mean loss at the mean `unit * exp(point[0])`, with every probability times exp(offset)."""
     counts, alpha, unit, offset = problem
     mean = unit * math.exp(min(point[0], COLLAPSE))
-    log_mean = log(mean)
     weights = np.empty(len(counts))
-    for t in range(len(counts)):
-        weights[t] = _surprise(counts[t], mean, log_mean) - offset
+    _fill_surprises(counts, mean, offset, weights)
     loss = weigh(weights, alpha)
     slope = bend = 0.0
-    for t in range(len(counts)):
-        excess, weight = counts[t] - mean, weights[t]
-        slope += weight * excess
-        bend += weight * (alpha * excess * excess - mean)
+    for t in at_once(len(counts)):
+        excess = counts[t] - mean
+        slope += summed(weights[t] * excess)
+        bend += summed(weights[t] * (alpha * excess * excess - mean))
     share = (1 + alpha) / len(counts)
     integral, integral_slope, integral_bend = _integral(mean, alpha, offset)
     gradient[0] = integral_slope - share * slope
@@ -78,22 +87,21 @@ def _objective(point: Floats, problem: tuple[Floats, float, float, float], gradi
     return integral + share * loss
 
 
-@kernel
 def _search(counts: Floats, alpha: float, mean: float) -> tuple[float, bool]:
-    point, lower, upper = np.zeros(1), np.zeros(1), np.zeros(1)
-    lower[0], upper[0] = -COLLAPSE, COLLAPSE
+    point = np.zeros(1)
+    reach = np.full(1, COLLAPSE)
     problem = (counts, alpha, mean, 0.5 * math.log1p(mean))
-    _, converged = minimise(_objective, problem, point, lower, upper, TOLERANCE * (1 + 1e-3 * math.sqrt(mean)))
+    tolerance = TOLERANCE * (1 + 1e-3 * math.sqrt(mean))
+    _, converged = find_minimum(_objective, problem, point, -reach, reach, tolerance, len(counts), MICROSECONDS)
     return mean * math.exp(point[0]), converged and abs(point[0]) < COLLAPSE
 
 
 @kernel
 def _fill_scores(counts: Floats, mean: float, alpha: float, out: Floats) -> None:
-    log_mean, factor = log(mean), (1 + alpha) / mean
+    factor = (1 + alpha) / mean
     centre = _integral(mean, alpha, 0.0)[1] / mean
-    for t in range(len(counts)):
-        out[t] = _surprise(counts[t], mean, log_mean)
-    for t in range(len(counts)):
+    _fill_surprises(counts, mean, 0.0, out)
+    for t in at_once(len(counts)):
         out[t] = centre - factor * exp(-alpha * out[t]) * (counts[t] - mean)
 
 
@@ -126,12 +134,12 @@ class Poisson(DivergenceModel):
         if alpha == 0 or not counts.any():
             return Estimate(np.array([counts.mean()]), bool(counts.any()))
         first = (median(counts) or float(np.mean(counts > 0))) if start is None else start[0]
-        mean, converged = fastest(_search, SEARCH_WORK * len(counts))(counts, alpha, first)
+        mean, converged = _search(counts, alpha, first)
         return Estimate(np.array([mean]), bool(converged and mean * len(counts) > FEWEST_EVENTS))
 
     def loss(self, theta: Floats, history: Floats) -> float:
         problem = (np.ascontiguousarray(history[:, 0]), self.options.alpha, theta[0], 0.0)
-        return float(fastest(_objective, len(history))(np.zeros(1), problem, np.empty(1), np.empty((1, 1))))
+        return float(_objective(np.zeros(1), problem, np.empty(1), np.empty((1, 1))))
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         return np.zeros(2)
@@ -145,7 +153,7 @@ class Poisson(DivergenceModel):
             counts, factors = self.held_in_runs(
                 counts, reach, np.floor(mean - strongest), np.ceil(mean + strongest), state
             )
-        fastest(_fill_scores, len(counts))(counts, mean, alpha, out[0])
+        fastest(_fill_scores, len(counts), MICROSECONDS)(counts, mean, alpha, out[0])
         return out * factors
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import scalars
 
 
 def persistence(phi: Floats) -> float:
@@ -14,7 +15,9 @@ def persistence(phi: Floats) -> float:
 
 
 @kernel
-def _accumulate(phi: Floats, path: Floats) -> None:
+def _accumulate(coefficients: Floats, values: Floats) -> None:
+    phi = scalars(coefficients)
+    path = scalars(values)
     for t in range(len(phi), len(path)):
         total = path[t]
         for lag in range(len(phi)):
@@ -25,6 +28,6 @@ def _accumulate(phi: Floats, path: Floats) -> None:
 def advance(phi: Floats, shocks: Floats, state: Floats) -> Floats:
     """The path that follows `state`, the last values with the oldest first, which is brought up to date."""
     path = np.concatenate([state, shocks])
-    fastest(_accumulate, len(shocks) * len(phi) // 10)(np.ascontiguousarray(phi), path)
+    fastest(_accumulate, len(shocks), microseconds=0.2 * len(phi))(np.ascontiguousarray(phi), path)
     state[:] = path[len(shocks) :]
     return path[len(phi) :]

@@ -16,6 +16,7 @@ from seqmon.monitor.explanation import explain
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Path, Result, Step
 from seqmon.monitor.revisions import differences
+from seqmon.numerics.kernels import count_rows
 from seqmon.storage import write_atomically
 from seqmon.tabular import MISTYPED, Table, as_table, first_mistyped, with_time_index
 from seqmon.transforms import PriceCheck
@@ -97,6 +98,7 @@ class Monitor(MonitorRecord):
         A bad row raises RowError once it is the first, so the rows before it still count.
         """
         values = values[:BLOCK][: self._plausible_rows(None if times is None else times[:BLOCK])]
+        count_rows(len(values))
         observations, rows = self.transform.apply(values)
         observations = observations[: None if self.horizon is None else self.horizon - self.k]
         try:

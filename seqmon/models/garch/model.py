@@ -122,9 +122,9 @@ class Garch(Model):
         return np.concatenate([theta[: self.omega], self._from_sides(next(search.starts(self.shape)))[self.omega :]])
 
     def loss(self, theta: Floats, history: Floats) -> float:
-        size = len(theta)
-        objective = fastest(loss.objective, len(history))
-        return objective(self._by_side(theta), self.problem(history), np.zeros(size), np.zeros((size, size)))
+        uncapped = copy.copy(self)
+        uncapped.cap = math.inf
+        return loss.mean_loss(self.law, *uncapped.forecasts(theta, history))
 
     def unidentified(self, theta: Floats) -> tuple[str, ...]:
         return self.param_names[self.betas] if self.reaction(theta) < NO_REACTION else ()
@@ -143,7 +143,8 @@ class Garch(Model):
         """The scores, and under them the errors and the variances."""
         result = np.empty((len(theta) + 2, len(data)))
         values, past = np.ascontiguousarray(data[:, 0]), state.reshape(self.work_rows, self.lags)
-        fastest(loss.advance, len(data))(self._by_side(theta), self.shape, self.law, self.cap, values, past, result)
+        advance = fastest(loss.advance, len(data), loss.MICROSECONDS)
+        advance(self._by_side(theta), self.shape, self.law, self.cap, values, past, result)
         return result
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
@@ -207,7 +208,7 @@ class Garch(Model):
         self, theta: Floats, rows: int, rng: np.random.Generator, state: Floats, innovations: Innovations | None = None
     ) -> Floats:
         shocks = (innovations or unit_shocks(self.options.degrees_of_freedom))(rng, rows)
-        generate = fastest(recursion.generate, rows)
+        generate = fastest(recursion.generate, rows, microseconds=0.25)
         return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.numerics.kernels import kernel
+from seqmon.numerics.kernels.elementary import at_once, scalars, where
 
 Shape = tuple[int, int, int, int, int, int]
 
@@ -34,47 +35,55 @@ def layout(shape: Shape) -> tuple[int, int, int, int, int, int, int]:
 
 @kernel
 def _fill(target: Floats, value: float) -> None:
-    for t in range(len(target)):
+    for t in at_once(len(target)):
         target[t] = value
 
 
 @kernel
 def _copy(target: Floats, factor: float, source: Floats) -> None:
-    for t in range(len(target)):
+    for t in at_once(len(target)):
         target[t] = factor * source[t]
 
 
 @kernel
 def _add(target: Floats, factor: float, source: Floats) -> None:
-    for t in range(len(target)):
+    for t in at_once(len(target)):
         target[t] += factor * source[t]
 
 
 @kernel
-def _filter(row: Floats, lags: int, sign: float, weights: Floats) -> None:
+def _filter(values: Floats, lags: int, sign: float, coefficients: Floats) -> None:
+    row = scalars(values)
+    weights = scalars(coefficients)
     for t in range(lags, len(row)):
         for j in range(len(weights)):
             row[t] += sign * weights[j] * row[t - 1 - j]
 
 
 @kernel
-def _filter_three(first: Floats, second: Floats, third: Floats, weight: float) -> None:
+def _filter_three(work: Floats, row: int, lags: int, weight: float) -> None:
     """A first-order filter. One row would leave the processor waiting on each step; three cost the same."""
+    first = scalars(work[row, lags - 1 :])
+    second = scalars(work[row + 1, lags - 1 :])
+    third = scalars(work[row + 2, lags - 1 :])
     a, b, c = first[0], second[0], third[0]
     for t in range(1, len(first)):
         a = first[t] + weight * a
         b = second[t] + weight * b
         c = third[t] + weight * c
-        first[t], second[t], third[t] = a, b, c
+        first[t] = a
+        second[t] = b
+        third[t] = c
 
 
 @kernel
 def start(theta: Floats, shape: Shape, presample: Floats, work: Floats) -> None:
     """The past before the first row: a variance of spread + weight * (centre - mu)^2, and no errors."""
     lags, means, _, _, d_square, d_variance, rows = layout(shape)
-    constant, sides = shape[0], shape[3]
+    constant, _, _, sides, _, _ = shape
     gap = presample[2] - (theta[0] if constant else 0.0)
-    variance, slope = presample[0] + presample[1] * gap * gap, -2 * presample[1] * gap
+    variance = presample[0] + presample[1] * gap * gap
+    slope = -2 * presample[1] * gap
     for t in range(lags):
         for row in range(rows):
             work[row, t] = 0.0
@@ -88,16 +97,16 @@ def start(theta: Floats, shape: Shape, presample: Floats, work: Floats) -> None:
 
 
 @kernel
-def _errors(theta: Floats, shape: Shape, values: Floats, work: Floats) -> None:
+def fill_errors(theta: Floats, shape: Shape, values: Floats, work: Floats) -> None:
     lags, means, _, d_error, _, _, _ = layout(shape)
-    constant, ar, ma = shape[0], shape[1], shape[2]
+    constant, ar, ma, _, _, _ = shape
     mu = theta[0] if constant else 0.0
-    level, error = work[LEVEL, lags:], work[ERROR, lags:]
-    for t in range(len(values)):
+    error = work[ERROR, lags:]
+    for t in at_once(len(values)):
         error[t] = values[t] - mu
     if means == 0:
         return
-    _copy(level, 1.0, error)
+    _copy(work[LEVEL, lags:], 1.0, error)
     _fill(work[OBSERVED, lags:], 1.0)
     moving_average = theta[constant + ar : means]
     if constant:
@@ -116,49 +125,64 @@ def _errors(theta: Floats, shape: Shape, values: Floats, work: Floats) -> None:
 
 
 @kernel
-def _variances(theta: Floats, shape: Shape, cap: float, work: Floats) -> None:
+def fill_variances(theta: Floats, shape: Shape, cap: float, work: Floats) -> None:
     """A squared error counts for at most `cap` times its own variance forecast."""
     lags, means, size, _, _, _, _ = layout(shape)
-    sides, p, q = shape[3], shape[4], shape[5]
-    omega, alpha, beta = theta[means], theta[means + 1 : size - q], theta[size - q :]
-    error, variance = work[ERROR], work[VARIANCE]
+    _, _, _, sides, p, q = shape
+    omega = float(theta[means])
+    alpha = scalars(theta[means + 1 : size - q])
+    beta = scalars(theta[size - q :])
     if p == 1 and q <= 1 and sides == 1:
         # The usual case, with the past in registers.
-        squares, forecasts, errors = work[SQUARE, 1:], variance[1:], error[1:]
-        reaction, decay = alpha[0], beta[0] if q else 0.0
-        square, forecast = work[SQUARE, lags - 1], variance[lags - 1]
+        errors = scalars(work[ERROR, lags:])
+        squares = scalars(work[SQUARE, lags:])
+        forecasts = scalars(work[VARIANCE, lags:])
+        reaction = alpha[0]
+        decay = beta[0] if q else 0.0
+        square = float(work[SQUARE, lags - 1])
+        forecast = float(work[VARIANCE, lags - 1])
         for t in range(len(errors)):
-            if t < lags - 1:
-                continue
             forecast = (omega + reaction * square) + decay * forecast
-            square = errors[t] * errors[t]
-            forecasts[t], squares[t] = forecast, square
+            error = errors[t]
+            square = error * error
+            forecasts[t] = forecast
+            squares[t] = square
+            # A branch, which the processor predicts; `min` would lengthen the chain of dependent steps.
             if square > cap * forecast:
-                squares[t] = square = cap * forecast
+                square = cap * forecast
+                squares[t] = square
         return
-    for t in range(lags, len(error)):
+    cells = scalars(work)
+    for t in range(lags, work.shape[1]):
         forecast = omega
         for side in range(sides):
             for i in range(p):
-                forecast += alpha[side * p + i] * work[SQUARE + side, t - 1 - i]
-            work[SQUARE + side, t] = 0.0
+                forecast += alpha[side * p + i] * cells[SQUARE + side, t - 1 - i]
+            cells[SQUARE + side, t] = 0.0
         for j in range(q):
-            forecast += beta[j] * variance[t - 1 - j]
-        variance[t] = forecast
-        work[SQUARE + (sides - 1) * (error[t] < 0), t] = min(error[t] * error[t], cap * forecast)
+            forecast += beta[j] * cells[VARIANCE, t - 1 - j]
+        cells[VARIANCE, t] = forecast
+        error = cells[ERROR, t]
+        side = sides - 1 if error < 0 else 0
+        cells[SQUARE + side, t] = min(error * error, cap * forecast)
 
 
 @kernel
-def _variance_slopes(theta: Floats, shape: Shape, work: Floats) -> None:
+def _square_slopes(square: Floats, error: Floats, error_slope: Floats, slope: Floats) -> None:
+    for t in at_once(len(slope)):
+        # Where the square is zero the error may be too, and so is the slope.
+        slope[t] = 2 * square[t] / where(square[t] > 0, error[t], 1.0) * error_slope[t]
+
+
+@kernel
+def fill_variance_slopes(theta: Floats, shape: Shape, work: Floats) -> None:
     lags, means, size, d_error, d_square, d_variance, rows = layout(shape)
-    sides, p, q = shape[3], shape[4], shape[5]
+    _, _, _, sides, p, q = shape
     for k in range(means):
         _fill(work[d_variance + k, lags:], 0.0)
         for side in range(sides):
             slope = work[d_square + side * means + k]
-            for t in range(lags, len(slope)):
-                square = work[SQUARE + side, t]
-                slope[t] = 2 * square / work[ERROR, t] * work[d_error + k, t] if square > 0 else 0.0
+            _square_slopes(work[SQUARE + side, lags:], work[ERROR, lags:], work[d_error + k, lags:], slope[lags:])
             for i in range(p):
                 _add(work[d_variance + k, lags:], theta[means + 1 + side * p + i], slope[lags - 1 - i :])
     _fill(work[d_variance + means, lags:], 1.0)
@@ -169,18 +193,10 @@ def _variance_slopes(theta: Floats, shape: Shape, work: Floats) -> None:
         _copy(work[d_variance + size - q + j, lags:], 1.0, work[VARIANCE, lags - 1 - j :])
     if q == 1:
         for row in range(d_variance, rows - 2, 3):
-            _filter_three(work[row, lags - 1 :], work[row + 1, lags - 1 :], work[row + 2, lags - 1 :], theta[size - 1])
+            _filter_three(work, row, lags, float(theta[size - 1]))
     elif q > 1:
         for row in range(d_variance, rows - 2):
             _filter(work[row], lags, 1.0, theta[size - q :])
-
-
-@kernel
-def recur(theta: Floats, shape: Shape, cap: float, values: Floats, work: Floats) -> None:
-    """Fill `work`, which has a column for each lag and each value."""
-    _errors(theta, shape, values, work)
-    _variances(theta, shape, cap, work)
-    _variance_slopes(theta, shape, work)
 
 
 @kernel
@@ -188,23 +204,33 @@ def generate(theta: Floats, shape: Shape, shocks: Floats, past: Floats) -> Float
     """A series driven by `shocks`. `past` has the rows of `work` up to the squares, and moves on."""
     lags, means, size, _, _, _, _ = layout(shape)
     constant, ar, ma, sides, p, q = shape
-    series, first = np.empty(len(shocks)), 0
+    series = np.empty(len(shocks))
+    first = 0
     if lags == 1 and sides == 1 and means == 0 and len(shocks):
         # The usual case, with the past in registers. The loop below takes the last row, and sets the rest of `past`.
-        omega, reaction, decay, first = theta[0], theta[1], theta[2] if q else 0.0, len(shocks) - 1
-        square, forecast = past[SQUARE, 0], past[VARIANCE, 0]
+        first = len(shocks) - 1
+        omega = float(theta[0])
+        reaction = float(theta[1])
+        decay = float(theta[2]) if q else 0.0
+        square = float(past[SQUARE, 0])
+        forecast = float(past[VARIANCE, 0])
+        drawn = scalars(shocks)
+        values = scalars(series)
         for t in range(first):
+            shock = drawn[t]
             forecast = omega + reaction * square + decay * forecast
-            square = forecast * shocks[t] ** 2
-            series[t] = math.sqrt(forecast) * shocks[t]
-        past[SQUARE, 0], past[VARIANCE, 0] = square, forecast
+            square = forecast * (shock * shock)
+            values[t] = math.sqrt(forecast) * shock
+        past[SQUARE, 0] = square
+        past[VARIANCE, 0] = forecast
     for t in range(first, len(shocks)):
-        forecast, level = theta[means], 0.0
+        forecast = theta[means]
         for side in range(sides):
             for i in range(p):
                 forecast += theta[means + 1 + side * p + i] * past[SQUARE + side, lags - 1 - i]
         for j in range(q):
             forecast += theta[size - q + j] * past[VARIANCE, lags - 1 - j]
+        level = 0.0
         for i in range(ar):
             level += theta[constant + i] * past[LEVEL, lags - 1 - i]
         for j in range(ma):
@@ -213,8 +239,11 @@ def generate(theta: Floats, shape: Shape, shocks: Floats, past: Floats) -> Float
             for row in range(len(past)):
                 past[row, lag - 1] = past[row, lag]
         error = math.sqrt(forecast) * shocks[t]
-        past[LEVEL, lags - 1], past[ERROR, lags - 1], past[VARIANCE, lags - 1] = level + error, error, forecast
+        past[LEVEL, lags - 1] = level + error
+        past[ERROR, lags - 1] = error
+        past[VARIANCE, lags - 1] = forecast
         past[SQUARE, lags - 1] = past[SQUARE + sides - 1, lags - 1] = 0.0
-        past[SQUARE + (sides - 1) * (shocks[t] < 0), lags - 1] = forecast * shocks[t] ** 2
+        side = sides - 1 if shocks[t] < 0 else 0
+        past[SQUARE + side, lags - 1] = forecast * shocks[t] ** 2
         series[t] = level + error + (theta[0] if constant else 0.0)
     return series

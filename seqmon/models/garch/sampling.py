@@ -8,7 +8,6 @@ from seqmon.models.garch.loss import mean_loss
 from seqmon.models.garch.model import LARGEST_SHOCK, MAX_PERSISTENCE, Garch
 from seqmon.models.resampling import spread_out
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
-from seqmon.numerics.kernels import fastest
 
 # Doubt about 1 - persistence stops at a floor within this range; docs/calibration.md has the reasons.
 GAP_FLOORS = (0.007, 0.015)
@@ -40,7 +39,7 @@ def _without_outliers(model: Garch, theta: Floats, history: Floats) -> tuple[Flo
         estimate = model.estimate(units.standardise(cleaned), estimate).theta
         errors, variances = model.forecasts(model.in_units(estimate, units), cleaned)
         errors += excess
-    if not far.any() or fastest(mean_loss, len(errors))(model.law, errors, variances) > model.loss(theta, history):
+    if not far.any() or mean_loss(model.law, errors, variances) > model.loss(theta, history):
         return theta, history, nothing
     return model.in_units(estimate, units), cleaned, history[far, 0]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.models.garch.loss import Problem, descend
+from seqmon.models.garch.loss import MICROSECONDS, Problem, objective
 from seqmon.models.garch.recursion import Shape, layout
-from seqmon.numerics.kernels import compiled
+from seqmon.numerics.minimum import find_minimum
 
 SMALLEST_OMEGA = 1e-8
 LARGEST_ALPHA = 10.0
@@ -49,25 +49,34 @@ def is_invertible(theta: Floats, shape: Shape) -> bool:
     return ma < 2 or bool(np.abs(np.roots([1, *theta[constant + ar : constant + ar + ma]])).max() < 1)
 
 
+def _descend(theta: Floats, problem: Problem, lower: Floats, upper: Floats, tolerance: float) -> tuple[float, bool]:
+    _, _, _, values, _, _ = problem
+    return find_minimum(objective, problem, theta, lower, upper, tolerance, len(values), MICROSECONDS)
+
+
 def search(problem: Problem, lower: Floats, upper: Floats, start: Floats | None) -> tuple[Floats, bool]:
     """The best minimum from several starts, or the one nearest `start`; and whether it is a minimum."""
-    shape, newton = problem[0], compiled(descend)
+    shape = problem[0]
     if start is not None:
         theta = np.minimum(np.maximum(start, lower), upper)
-        if newton(theta, problem, lower, upper, WARM_TOLERANCE)[1] and is_invertible(theta, shape):
+        _, converged = _descend(theta, problem, lower, upper, WARM_TOLERANCE)
+        if converged and is_invertible(theta, shape):
             return theta, True
+    _, ar, ma, *_ = shape
     _, means, size, *_ = layout(shape)
+    is_simple = size - means <= 3 and not (ar and ma)
     found: list[tuple[float, bool, Floats]] = []
     for theta in starts(shape):
-        loss, converged = newton(theta, problem, lower, upper, TOLERANCE)
+        loss, converged = _descend(theta, problem, lower, upper, TOLERANCE)
         found.append((loss, converged, theta) if is_invertible(theta, shape) else (math.inf, False, theta))
-        if len(found) == 2 and size - means <= 3 and not (shape[1] and shape[2]):
+        if len(found) == 2 and is_simple:
             agreed = converged and abs(found[0][0] - loss) < 1e-9
             if agreed and theta[means + 1] > CLEAR_REACTION:
                 break
     loss, converged, theta = min(found, key=lambda each: each[0] - 1e-10 * each[1])
     if not converged and math.isfinite(loss):
         # Along a flat ridge Newton's method runs out of steps; a second run that gains nothing confirms it.
-        further, converged = newton(theta, problem, lower, upper, TOLERANCE)
-        converged = converged or loss - further < 1e-7
+        further, converged = _descend(theta, problem, lower, upper, TOLERANCE)
+        has_moved = not any(np.array_equal(theta, each) for each in starts(shape))
+        converged = converged or (has_moved and loss - further < 1e-7)
     return theta, converged

@@ -15,7 +15,7 @@ from seqmon.models.latent.laws import Law
 from seqmon.models.latent.pairs import Block, PairDensity, blocks
 from seqmon.models.latent.quadrature import DIGITS, ROUGH_DIGITS
 from seqmon.numerics.covariance import jacobian
-from seqmon.numerics.newton import minimise
+from seqmon.numerics.minimum import find_minimum
 
 LARGEST_PARTIAL = 0.999
 LARGEST_VARIANCE = 625.0
@@ -155,7 +155,7 @@ class Search:
 
     def run(self, start: Floats) -> Optimum:
         point = np.clip(start, self.lower, self.upper)
-        loss, converged = minimise(_objective, self.problem, point, self.lower, self.upper, self.tolerance)
+        loss, converged = find_minimum(_objective, self.problem, point, self.lower, self.upper, self.tolerance)
         if self.problem.held_sigma is not None:
             point[-2] = self.problem.held_sigma**2 / process.innovation_share(point[:-2])
         return Optimum(point, loss, converged)

@@ -1,27 +1,62 @@
-"""Kernels: plain functions on arrays that run as they are on short inputs and compiled on long ones.
+"""Kernels: functions on arrays that run as plain Python on ordinary inputs, and compiled on long ones.
 
-Loading numba costs most of a second, so nothing imports it until a kernel is worth compiling.
+Loading numba costs most of a second, and compiling several. So a process stays plain, and gives the same bits
+whatever the cache holds, until its work would repay the one or the other.
 """
 
-import sys
 import threading
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from seqmon.errors import Warn
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Kernel = Callable[..., Any]
+Function = TypeVar("Function", bound=Kernel)
 
-# Uncompiled rows that take about as long as loading numba.
-PLAIN_ROWS = 30_000
+# Monitored rows whose plain work takes about as long as loading numba. A century of daily rows has fewer.
+PLAIN_ROWS = 50_000
+# Plain work in one kernel that takes about as long as compiling it.
+COMPILING_SECONDS = 6.0
+# Work that takes less than this share of the time is a stream that keeps up, and must not stall for a compiler.
+IDLE_SHARE = 0.05
 
-REORDERS: dict[Callable[..., Any], bool] = {}
+REORDERS: dict[Kernel, bool] = {}
 """Every kernel, and whether the compiler may reorder its sums."""
 
-_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+class _NotCachedError(Exception):
+    """Ends the preparation of a kernel that was worth loading but is not worth compiling."""
+
+
+@dataclass
+class _Backlog:
+    """Seconds of plain work, which drain away as time passes."""
+
+    seconds: float = 0.0
+    updated: float = 0.0
+
+    def add(self, seconds: float) -> float:
+        now = time.monotonic()
+        self.seconds = max(self.seconds - IDLE_SHARE * (now - self.updated), 0.0) + seconds
+        self.updated = now
+        return self.seconds
+
+
+class _Permission(threading.local):
+    may_compile = True
+
+
+_dispatchers: dict[Kernel, Kernel] = {}
+_ready: set[Kernel] = set()
+_not_cached: set[Kernel] = set()
+_backlogs: dict[Kernel, _Backlog] = {}
+_permission = _Permission()
 # Preparing a kernel changes numba's cache folder for a moment, which no other thread may see.
 _preparing = threading.Lock()
-_plain_rows_run = 0
+_rows_seen = 0
 _always_compile = False
 _announce: Warn | None = None
 
@@ -44,41 +79,66 @@ def announce_compilation(warn: Warn | None) -> None:
     _announce = warn
 
 
-def _on_compile() -> None:
+def _on_cache_miss() -> None:
+    if not _permission.may_compile:
+        raise _NotCachedError
     if _announce is not None:
-        _announce(
-            "compiling the numerical kernels for this machine, which takes up to half a minute; later runs reuse them"
-        )
+        _announce("compiling the numerical kernels for this machine, which takes some seconds; later runs reuse them")
         announce_compilation(None)
 
 
-def compiled(function: Function) -> Function:
-    if function not in _compiled:
+def _dispatcher(function: Kernel) -> Kernel:
+    if function not in _dispatchers:
         from seqmon.numerics.kernels.compiler import compile_kernel
 
         with _preparing:
-            if function not in _compiled:
-                _compiled[function] = compile_kernel(function, REORDERS, _on_compile)
-    return cast(Function, _compiled[function])
+            if function not in _dispatchers:
+                _dispatchers[function] = compile_kernel(function, REORDERS, _on_cache_miss)
+    return _dispatchers[function]
+
+
+def compiled(function: Function) -> Function:
+    """The compiled kernel, however long it takes to get."""
+    dispatcher = _dispatcher(function)
+    _ready.add(function)
+    return cast(Function, dispatcher)
+
+
+def _run_cached_or_plain(function: Kernel, *arguments: Any) -> Any:
+    _permission.may_compile = False
+    try:
+        result = _dispatcher(function)(*arguments)
+    except _NotCachedError:
+        _not_cached.add(function)
+        return function(*arguments)
+    finally:
+        _permission.may_compile = True
+    _ready.add(function)
+    return result
 
 
 def expect_heavy_work() -> None:
-    """From now on `fastest` always compiles, so that a fit or a simulation runs the same code in any process."""
+    """From now on `fastest` always compiles, so that a simulation runs the same code in any process."""
     global _always_compile
     _always_compile = True
 
 
-def fastest(function: Function, rows: int) -> Function:
-    """The compiled kernel once this process has had enough work to repay loading numba, else the plain one.
+def count_rows(rows: int) -> None:
+    """Note that so many more rows are being monitored. Past `PLAIN_ROWS`, kernels that are cached are loaded."""
+    global _rows_seen
+    _rows_seen += rows
 
-    `rows` is the work of this call, in rows of about ten microseconds of plain Python.
-    """
-    global _plain_rows_run
-    if _always_compile or function in _compiled:
+
+def fastest(function: Function, rows: int, microseconds: float = 10.0) -> Function:
+    """The form of a kernel to call for `rows` rows, each of which takes plain Python that many microseconds."""
+    if function in _ready:
+        return cast(Function, _dispatchers[function])
+    if _always_compile:
         return compiled(function)
-    _plain_rows_run += rows
-    loaded = "seqmon.numerics.kernels.compiler" in sys.modules
-    # A few rows never trigger it: a slow stream must not stall for a compilation that it does not need.
-    if rows >= 16 and _plain_rows_run > (PLAIN_ROWS // 20 if loaded else PLAIN_ROWS):
+    if function not in _backlogs:
+        _backlogs[function] = _Backlog()
+    if _backlogs[function].add(rows * microseconds * 1e-6) > COMPILING_SECONDS:
         return compiled(function)
+    if max(_rows_seen, rows) > PLAIN_ROWS and function not in _not_cached:
+        return cast(Function, partial(_run_cached_or_plain, function))
     return function

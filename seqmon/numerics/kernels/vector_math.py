@@ -1,4 +1,4 @@
-"""The compiled forms of `elementary.exp` and `elementary.log`: branch-free, and within 2 ulp of libm."""
+"""The compiled forms of `elementary`. exp and log are within 2 ulp of libm's, and unlike those they vectorise."""
 
 import math
 from typing import Any
@@ -30,6 +30,26 @@ def _reinterpretation(source: Any, target: Any) -> Any:
 
 _bits_of = _reinterpretation(types.float64, types.int64)
 _float_of = _reinterpretation(types.int64, types.float64)
+
+
+@overload(elementary.at_once, jit_options=_OPTIONS, strict=False)
+def _at_once(rows: Any) -> Any:
+    return lambda rows: range(rows)
+
+
+@overload(elementary.scalars, jit_options=_OPTIONS, strict=False)
+def _scalars(array: Any) -> Any:
+    return lambda array: array
+
+
+@overload(elementary.summed, jit_options=_OPTIONS, strict=False)
+def _summed(term: Any) -> Any:
+    return lambda term: term
+
+
+@overload(elementary.where, jit_options=_OPTIONS, strict=False)
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return lambda condition, if_true, if_false: if_true if condition else if_false
 
 
 @overload(elementary.exp, jit_options=_OPTIONS, strict=False)
