@@ -2,13 +2,20 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
+from seqmon.arrays import Ints
 from seqmon.errors import UsageError
 
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+MOST_OFFSETS = 400
+"""Two centuries of summer times."""
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _TICK = dt.timedelta(microseconds=1)
@@ -24,6 +31,30 @@ class Clock:
     """What a series' times are: whole dates, local times of an unknown zone, or instants."""
 
     kind: Literal["date", "local", "utc"]
+    offsets: tuple[tuple[int, int], ...] = field(default=(), compare=False)
+    """For instants: each time from which the input's offset from UTC was another, and that offset."""
+
+    def wall(self, times: Ints) -> Ints:
+        """What the clocks showed where the input was written, which is what a daily cycle follows."""
+        if not self.offsets:
+            return times
+        starts, offsets = np.array(self.offsets, np.int64).T
+        return times + offsets[starts[1:].searchsorted(times, "right")]
+
+    def with_offsets(self, times: Ints, offsets: Ints | int) -> "Clock":
+        """This clock, knowing also that these times, in any order, were written with these offsets."""
+        if isinstance(offsets, int) or offsets.min() == offsets.max():
+            seen = [(int(times.min()), int(np.max(offsets)))]
+        else:
+            order = np.argsort(times, kind="stable")
+            changes = order[np.flatnonzero(np.diff(offsets[order], prepend=DAY))]
+            seen = list(zip(times[changes].tolist(), offsets[changes].tolist(), strict=True))
+        kept: list[tuple[int, int]] = []
+        for start, offset in sorted((dict(self.offsets) | dict(seen)).items()):
+            if not kept or kept[-1][1] != offset:
+                kept.append((start, offset))
+        known = tuple(kept[-MOST_OFFSETS:])
+        return self if known == self.offsets else Clock(self.kind, known)
 
     def text(self, time: int) -> str:
         moment = _EPOCH + int(time) * _TICK
@@ -38,11 +69,15 @@ class Clock:
 def time_bound(text: str, flag: str, *, last: bool) -> int:
     """The first or last instant of an ISO year, month, day or time: `--end 2020-03` includes all March."""
     text = text.strip()
+    period = re.fullmatch(r"(\d{4})(?:-(\d\d))?", text)
     try:
-        if found := re.fullmatch(r"(\d{4})(?:-(\d\d))?", text):
-            year, month = int(found[1]), int(found[2] or (12 if last else 1))
+        if period:
+            year = int(period[1])
+            month = int(period[2] or (12 if last else 1))
             first = dt.datetime(year, month, 1)
-            return ticks(dt.datetime(year + month // 12, month % 12 + 1, 1)) - 1 if last else ticks(first)
+            if not last:
+                return ticks(first)
+            return ticks(dt.datetime(year + month // 12, month % 12 + 1, 1)) - 1
         whole_day = re.fullmatch(r"\d{4}-?\d\d-?\d\d", text)
         return ticks(dt.datetime.fromisoformat(text)) + (DAY - 1 if last and whole_day else 0)
     except (ValueError, OverflowError):

@@ -1,17 +1,32 @@
-"""From bytes to a timed numeric series.
+"""From bytes or frames to timed numeric series. Other packages import from here alone.
 
-formats, following, pipes     where the bytes come from, and what they are
-delimited, columnar           text, and Parquet or Arrow, to `Records`: rows as the input has them
-remembered, sniffing          a text's `Layout`: a monitor's if it fits, else by dialect and *_choice
-typed_rows, loose_rows        a block of text: by pyarrow if it is regular, else cell by cell
-sequence, resuming            records to `Rows`: complete, in order, and none twice
-source, panel                 the whole, for one series and for many
+transport    where the bytes come from: a file, a folder, a pipe, a followed file
+formats      a reader for each format, which gives `Records`: rows as the input has them
+csv, typed   what those readers are made of, for text and for tables whose columns have types
+schema       which column, which time and which series; numbers and dates
+sequence     from records to `Rows`: complete, in order, and none twice
+source       the whole for one series, and `panel` for many
 """
 
 from seqmon.input.layout import Layout
+from seqmon.input.origin import Frame, input_name
 from seqmon.input.panel import Panel, open_panel
 from seqmon.input.rows import Rows
 from seqmon.input.source import Series, Source, open_source, read_series
 from seqmon.input.summary import summarise
+from seqmon.input.to_pandas import read_pandas
 
-__all__ = ["Layout", "Panel", "Rows", "Series", "Source", "open_panel", "open_source", "read_series", "summarise"]
+__all__ = [
+    "Frame",
+    "Layout",
+    "Panel",
+    "Rows",
+    "Series",
+    "Source",
+    "input_name",
+    "open_panel",
+    "open_source",
+    "read_pandas",
+    "read_series",
+    "summarise",
+]

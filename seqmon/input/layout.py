@@ -1,9 +1,9 @@
 """How an input was read. A monitor file keeps this, so that later input is read the same way."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from seqmon.clock import Clock
+from seqmon.clock import DAY, Clock
 from seqmon.input.limits import MAX_COLUMNS
 
 NO_TIMES = "none"
@@ -31,47 +31,54 @@ class Layout:
     time_columns: tuple[str, ...] = ()
     """One, or several that make a time together, such as a date and a time of day."""
     date_format: str | None = None
-    """A format of `seqmon.input.times`, or NO_TIMES where the user turned times off."""
-    by: str | None = None
-    """The column that names the series in a long file."""
+    """A format of `seqmon.input.schema.times`, or NO_TIMES where the user turned times off."""
+    by: tuple[str, ...] = ()
+    """The columns that name the series in a long table."""
     text: TextForm | None = None
-    """None for Parquet and Arrow."""
+    """None for all formats but delimited text."""
+    sheet: str | None = None
+    likely_keys: tuple[str, ...] = field(default=(), compare=False)
+    """Columns to suggest for --by, should the rows turn out to be those of several series. Not saved."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """Every column that is read."""
-        return (*self.columns, *self.time_columns, *([] if self.by is None else [self.by]))
+        return (*self.columns, *self.time_columns, *self.by)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        saved: dict[str, Any] = {
             "columns": list(self.columns),
             "watched": self.watched,
             "clock": self.clock and self.clock.kind,
             "time_columns": list(self.time_columns),
             "date_format": self.date_format,
-            "by": self.by,
+            "by": list(self.by) if len(self.by) > 1 else next(iter(self.by), None),
             "text": self.text and {**asdict(self.text), "positions": list(self.text.positions)},
         }
+        if self.sheet is not None:
+            saved["sheet"] = self.sheet
+        if self.clock and self.clock.offsets:
+            saved["offset_starts"] = [start for start, _ in self.clock.offsets]
+            saved["offsets"] = [offset for _, offset in self.clock.offsets]
+        return saved
 
     @staticmethod
     def from_dict(saved: Any) -> "Layout":
         """Raises ValueError if `saved` is not what `to_dict` writes."""
-        columns, time_columns = _items(saved, "columns", str), _items(saved, "time_columns", str)
-        watched, clock = _entry(saved, "watched", int), _entry(saved, "clock", str, optional=True)
-        date_format = _entry(saved, "date_format", str, optional=True)
         text = _entry(saved, "text", dict, optional=True)
-        _require(1 <= watched <= len(columns), "watched")
-        _require(clock in (("date", "local", "utc") if time_columns else (None,)), "clock")
-        _require(not time_columns or date_format not in (None, NO_TIMES), "date_format")
         layout = Layout(
-            columns,
-            watched,
-            clock and Clock(clock),
-            time_columns,
-            date_format,
-            _entry(saved, "by", str, optional=True),
+            _items(saved, "columns", str),
+            _entry(saved, "watched", int),
+            _clock(saved),
+            _items(saved, "time_columns", str),
+            _entry(saved, "date_format", str, optional=True),
+            _keys(saved),
             None if text is None else _text_form(text),
+            _entry(saved, "sheet", str) if "sheet" in saved else None,
         )
+        _require(1 <= layout.watched <= len(layout.columns), "watched")
+        _require((layout.clock is None) == (not layout.time_columns), "clock")
+        _require(not layout.time_columns or layout.date_format not in (None, NO_TIMES), "date_format")
         _require(layout.text is None or len(layout.text.positions) == len(layout.names), "positions")
         return layout
 
@@ -85,6 +92,26 @@ def is_text_encoding(name: str) -> bool:
 
 def is_separator(text: str) -> bool:
     return len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0'
+
+
+def _clock(saved: Any) -> Clock | None:
+    kind = _entry(saved, "clock", str, optional=True)
+    _require(kind in ("date", "local", "utc", None), "clock")
+    if "offsets" not in saved:
+        return kind and Clock(kind)
+    starts = _items(saved, "offset_starts", int)
+    offsets = _items(saved, "offsets", int)
+    _require(kind == "utc" and len(starts) == len(offsets), "offsets")
+    _require(all(abs(start) < 2**62 for start in starts) and list(starts) == sorted(starts), "offset_starts")
+    _require(all(abs(offset) < 5 * DAY for offset in offsets), "offsets")
+    return Clock(kind, tuple(zip(starts, offsets, strict=True)))
+
+
+def _keys(saved: Any) -> tuple[str, ...]:
+    if isinstance(saved.get("by"), list):
+        return _items(saved, "by", str)
+    key = _entry(saved, "by", str, optional=True)
+    return () if key is None else (key,)
 
 
 def _text_form(saved: Any) -> TextForm:

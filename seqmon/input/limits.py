@@ -3,6 +3,8 @@
 from seqmon.options.reading import MAX_HISTORY
 
 MAX_LINE_BYTES = 1 << 20
+MAX_JSON_BYTES = 256 << 20
+"""A JSON document is parsed whole. JSON Lines have no such limit."""
 MAX_COLUMNS = 20_000
 MAX_SERIES = 200_000
 MAX_LOADED_ROWS = MAX_HISTORY + 100_000

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from seqmon.errors import DataError, SeqmonError, UsageError, Warn
-from seqmon.input.arrow_arrays import numbered
+from seqmon.input.columns import TextColumn
 from seqmon.input.layout import Layout
 from seqmon.input.limits import MAX_SERIES
-from seqmon.input.reading import Reading, input_name
-from seqmon.input.records import Records, Request, Signal, place
+from seqmon.input.origin import input_name
+from seqmon.input.reading import Reading
+from seqmon.input.records import InputEvent, Records, Request, place
 from seqmon.input.rows import Rows
 from seqmon.input.sequence import Sequencer
 from seqmon.options import InputOptions
@@ -43,9 +45,9 @@ def _by_column(records: Records) -> Iterator[tuple[str, Records]]:
 def _by_name(records: Records) -> Iterator[tuple[str, Records]]:
     assert records.series is not None
     # Small integers are sorted by radix, in linear time.
-    order = np.argsort(records.series.astype(np.min_scalar_type(len(records.series_names))), kind="stable")
-    counts = np.bincount(records.series, minlength=len(records.series_names))
-    for name, count, stop in zip(records.series_names, counts.tolist(), np.cumsum(counts).tolist(), strict=True):
+    order = np.argsort(records.series.codes.astype(np.min_scalar_type(len(records.series.distinct))), kind="stable")
+    counts = np.bincount(records.series.codes, minlength=len(records.series.distinct))
+    for name, count, stop in zip(records.series.distinct, counts.tolist(), np.cumsum(counts).tolist(), strict=True):
         if count:
             yield name, records.take(order[stop - count : stop])
 
@@ -53,8 +55,7 @@ def _by_name(records: Records) -> Iterator[tuple[str, Records]]:
 def _merged(batch: list[Records]) -> Records:
     if len(batch) == 1:
         return batch[0]
-    numbers: dict[str, int] = {}
-    series = [numbered(each.series_names, numbers)[each.series] for each in batch if each.series is not None]
+    series = [each.series for each in batch if each.series is not None]
     times = [each.times for each in batch if each.times is not None]
     return Records(
         batch[-1].layout,
@@ -62,12 +63,11 @@ def _merged(batch: list[Records]) -> Records:
         np.concatenate(times) if times else None,
         np.concatenate([each.lines for each in batch]),
         {key: problem for each in batch for key, problem in each.faults.items()},
-        np.concatenate(series) if series else None,
-        tuple(numbers),
+        TextColumn.concatenate(series) if series else None,
     )
 
 
-def _batched(events: Iterable[Records | Signal]) -> Iterator[Records | Signal]:
+def _batched(events: Iterable[Records | InputEvent]) -> Iterator[Records | InputEvent]:
     """A file's records in large batches, since each batch costs a little for every series in it."""
     batch: list[Records] = []
     for event in events:
@@ -89,8 +89,8 @@ def _batched(events: Iterable[Records | Signal]) -> Iterator[Records | Signal]:
 class Panel(Reading):
     """A context manager. A series that fails gives its error once, and is then passed over."""
 
-    def __init__(self, path: str, request: Request, follow: bool) -> None:
-        super().__init__(path, request, follow, prompt=True)
+    def __init__(self, source: Any, request: Request, follow: bool) -> None:
+        super().__init__(source, request, follow, prompt=True)
         self._sequencers: dict[str, Sequencer] = {}
         self._failed: set[str] = set()
         self._released = False
@@ -111,7 +111,7 @@ class Panel(Reading):
                 yield from self._take(event)
             else:
                 yield from self._release(too_large=False)
-                if event is Signal.WAITING:
+                if event is InputEvent.WAITING:
                     yield {}
                 else:
                     self._held_rows, self._released = 0, False
@@ -183,7 +183,7 @@ class Panel(Reading):
 
 
 def open_panel(
-    path: str,
+    source: Any,
     options: InputOptions,
     *,
     by: str | None,
@@ -196,4 +196,4 @@ def open_panel(
     """`layout` is that of an earlier reading of the whole panel."""
     if (by is None) != each_column:
         raise UsageError("give either --by for a long table or --each-column for a wide one")
-    return Panel(path, Request(input_name(path), options, warn, note, layout, (), by, each_column), follow)
+    return Panel(source, Request(input_name(source), options, warn, note, layout, (), by, each_column), follow)

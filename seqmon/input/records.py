@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
-import numpy as np
-
 from seqmon.arrays import Floats, Ints
 from seqmon.errors import Warn
+from seqmon.input.columns import TextColumn
 from seqmon.input.layout import Layout
 from seqmon.options import InputOptions
 
-NO_TIME = np.iinfo(np.int64).min
 TIME_REMEDY = "give the format with --date-format, or use --time-column none"
 
 
@@ -32,7 +30,7 @@ class Request:
         return self if layout is self.remembered else replace(self, remembered=layout)
 
 
-class Signal(Enum):
+class InputEvent(Enum):
     """What a reader sends between records."""
 
     WAITING = auto()
@@ -53,11 +51,12 @@ class Records:
     lines: Ints
     faults: Mapping[tuple[int, int], str] = field(default_factory=dict)
     """What is wrong, by line and column."""
-    series: Ints | None = None
-    """In a long file, each row's index into `series_names`."""
-    series_names: tuple[str, ...] = ()
+    series: TextColumn | None = None
+    """In a long table, the name of each row's series."""
     unfinished: bool = False
     """This is a file's last line, and it has no line end."""
+    offsets: Ints | int = 0
+    """On a clock of instants, the offset from UTC that each time was written with."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -65,7 +64,9 @@ class Records:
     def take(self, rows: Ints | slice) -> "Records":
         """Some rows of one series."""
         times = None if self.times is None else self.times[rows]
-        return replace(self, values=self.values[rows], times=times, lines=self.lines[rows], series=None)
+        offsets = self.offsets if isinstance(self.offsets, int) else self.offsets[rows]
+        values = self.values[rows]
+        return Records(self.layout, values, times, self.lines[rows], self.faults, None, self.unfinished, offsets)
 
 
 def place(layout: Layout, line: int) -> str:

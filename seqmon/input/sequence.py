@@ -9,11 +9,12 @@ from seqmon.arrays import Ints
 from seqmon.clock import DAY, time_bound
 from seqmon.errors import DataError, UsageError
 from seqmon.input import limits
+from seqmon.input.columns import NO_TIME
 from seqmon.input.layout import Layout
-from seqmon.input.records import NO_TIME, Records, Request, half_written, place
+from seqmon.input.records import Records, Request, half_written, place
 from seqmon.input.resuming import Resumption
 from seqmon.input.rows import Rows
-from seqmon.input.tallies import Tallies
+from seqmon.input.skipped_rows import Tallies
 
 _NEARLY_A_DAY = DAY * 5 // 6
 _LONGEST_LATE_RUN = 100

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from seqmon.errors import DataError, Warn
 from seqmon.input import limits
 from seqmon.input.layout import Layout
-from seqmon.input.reading import Reading, input_name
-from seqmon.input.records import Records, Request, Signal
+from seqmon.input.origin import input_name
+from seqmon.input.reading import Reading
+from seqmon.input.records import InputEvent, Records, Request
 from seqmon.input.rows import Rows
 from seqmon.input.sequence import Sequencer
 from seqmon.options import InputOptions
@@ -16,8 +18,8 @@ from seqmon.options import InputOptions
 class Source(Reading):
     """A context manager. `is_stream` says that the input is a pipe, whose rows cannot be sorted or read again."""
 
-    def __init__(self, path: str, request: Request, follow: bool = False, prompt: bool = True) -> None:
-        super().__init__(path, request, follow, prompt)
+    def __init__(self, source: Any, request: Request, follow: bool = False, prompt: bool = True) -> None:
+        super().__init__(source, request, follow, prompt)
         self._sequencer = Sequencer(self._rules)
 
     @property
@@ -37,7 +39,7 @@ class Source(Reading):
                     yield from sequencer.release(too_large=True)
             elif self._endless:
                 yield from sequencer.release()
-                if event is Signal.REPLACED:
+                if event is InputEvent.REPLACED:
                     sequencer.restart()
                     self._held_rows = 0
                 else:
@@ -51,7 +53,7 @@ class Source(Reading):
 
 
 def open_source(
-    path: str,
+    source: Any,
     options: InputOptions,
     *,
     layout: Layout | None = None,
@@ -60,8 +62,11 @@ def open_source(
     warn: Warn,
     note: Warn,
 ) -> Source:
-    """`layout` is how a monitor's history was read; without one, `columns` are the names to prefer."""
-    return Source(path, Request(input_name(path), options, warn, note, layout, tuple(columns)), follow)
+    """`source` is a path, a table in memory or a `Frame`.
+
+    `layout` is how a monitor's history was read; without one, `columns` are the names to prefer.
+    """
+    return Source(source, Request(input_name(source), options, warn, note, layout, tuple(columns)), follow)
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,8 @@ class _WholeSource(Source):
 
     def _outgrows_sorting(self, added_rows: int, width: int) -> bool:
         self._held_rows += added_rows
-        if self._held_rows > (most := min(limits.MAX_LOADED_ROWS, limits.MAX_LOADED_VALUES // width)):
+        most = min(limits.MAX_LOADED_ROWS, limits.MAX_LOADED_VALUES // width)
+        if self._held_rows > most and not self.in_memory:
             raise DataError(
                 f"{self._request.where} has over {most:,} rows, too many to hold at once; "
                 "choose a part with --start and --end"
@@ -84,10 +90,21 @@ class _WholeSource(Source):
         return False
 
 
-def read_series(path: str, options: InputOptions, *, layout: Layout | None = None, warn: Warn, note: Warn) -> Series:
-    """All of an input, which may be a pipe, in memory."""
-    with _WholeSource(path, Request(input_name(path), options, warn, note, layout), prompt=False) as source:
-        rows = Rows.concatenate(list(source.blocks()))
+def read_series(
+    source: Any,
+    options: InputOptions,
+    *,
+    layout: Layout | None = None,
+    columns: Sequence[str] = (),
+    warn: Warn,
+    note: Warn,
+) -> Series:
+    """All of an input, which may be a pipe, in memory. The arguments are those of `open_source`."""
+    where = input_name(source)
+    with _WholeSource(source, Request(where, options, warn, note, layout, tuple(columns)), prompt=False) as opened:
+        rows = Rows.concatenate(list(opened.blocks()))
+    if not len(rows) and (options.start or options.end):
+        raise DataError(f"{where} has no rows between --start and --end; widen them")
     if not len(rows):
-        raise DataError(f"{input_name(path)} has no rows between --start and --end; widen them")
-    return Series(rows, source.layout, source.skipped)
+        raise DataError(f"{where} has no rows with values; check where it came from")
+    return Series(rows, opened.layout, opened.skipped)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from seqmon.errors import Warn
-from seqmon.input.reading import input_name
+from seqmon.input.origin import input_name
 from seqmon.input.records import Request
 from seqmon.input.rows import Rows
 from seqmon.input.source import Source

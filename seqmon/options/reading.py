@@ -1,22 +1,31 @@
 """How an input is read, and how much of it is history."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from seqmon.errors import UsageError
-from seqmon.options.declare import choice, option, several, text, whole
+from seqmon.options.declare import Parser, choice, option, several, text, whole
 
 MAX_HISTORY = 5_000_000
+
+
+def _column_name(label: Any) -> str:
+    """A DataFrame with several levels of names labels a column by a tuple."""
+    return text("NAME").convert(" ".join(map(str, label)).strip() if isinstance(label, tuple) else label)
+
+
+_COLUMN = Parser(_column_name, "some text", "NAME")
 
 
 @dataclass(frozen=True)
 class InputOptions:
     column: tuple[str, ...] = option(
         (),
-        several(text("NAME"), "NAME"),
+        several(_COLUMN, "NAME"),
         "Column to use, by name or number from 1; a list for vector models.",
     )
     time_column: str | None = option(None, text("NAME"), "Column of times, by name or number; none for no times.")
-    regressors: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Explanatory columns of a regression.")
+    regressors: tuple[str, ...] = option((), several(_COLUMN, "A,B"), "Explanatory columns of a regression.")
     start: str | None = option(None, text("TIME"), "Ignore rows before this time.")
     end: str | None = option(None, text("TIME"), "Ignore rows after this time.")
     transform: str = option(
@@ -25,6 +34,13 @@ class InputOptions:
         "log-return is 100 times the difference of logs; auto picks it for a volatility model on prices.",
     )
     missing: str = option("skip", choice("skip", "error"), "What a missing value does.")
+    bad_rows: str | None = option(
+        None,
+        choice("error", "skip"),
+        "What an unreadable or impossible row does; skip warns once and counts it.",
+        shown="skip in a standing watch, else error",
+    )
+    sheet: str | None = option(None, text("NAME"), "Sheet of a workbook, by name or number from 1.")
     sep: str | None = option(None, text("CHAR"), "Field separator, where it cannot be detected.")
     decimal: str | None = option(None, choice(".", ","), "Decimal mark, where it cannot be detected.")
     encoding: str | None = option(None, text("NAME"), "Text encoding, such as cp1252 or gbk.")

@@ -16,7 +16,7 @@ class Reader:
     notes: list = field(default_factory=list)
 
     def _arguments(self, path, options):
-        return (str(path or self.path), build(InputOptions, options)), {
+        return (self.path if path is None else path, build(InputOptions, options)), {
             "warn": self.warnings.append,
             "note": self.notes.append,
         }

@@ -238,7 +238,7 @@ def test_a_last_line_without_its_end(read):
         ("1" * (3 << 20), {}, "line of over 1 MB"),
         ("1," * 30_000 + "\n", {}, "over 20,000 columns"),
         (gzip.compress(PLAIN.encode())[:-12], {}, "cannot be unpacked"),
-        (zipped("[Content_Types].xml"), {}, "save the sheet as CSV"),
+        (zipped("[Content_Types].xml"), {}, "cannot be read as a workbook"),
         ("日期,收盘,开盘\n2020-01-01,1,2\n".encode("gbk"), {"column": "收盘"}, "--encoding"),
     ],
     ids=lambda each: each[:30] if isinstance(each, str) else "",
@@ -262,7 +262,7 @@ def test_a_missing_file(read):
 def test_past_the_sizes_that_are_sorted_and_loaded(read, monkeypatch):
     monkeypatch.setattr(limits, "SORTED_ROWS", 20)
     monkeypatch.setattr(limits, "MAX_LOADED_ROWS", 60)
-    monkeypatch.setattr("seqmon.input.formats.BLOCK_BYTES", 100)
+    monkeypatch.setattr("seqmon.input.formats.base.BLOCK_BYTES", 100)
     rows = [f"{1_600_000_000 + row},{row}.5\n" for row in range(100)]
     assert read("time,x\n" + "".join(rows)).values == [row + 0.5 for row in range(100)]
     with pytest.raises(DataError, match="over 60 rows"):

@@ -9,8 +9,8 @@ from seqmon.input import Rows
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr("seqmon.input.following.POLL_SECONDS", 0.001)
-    monkeypatch.setattr("seqmon.input.following.IDLE_SECONDS", 0)
+    monkeypatch.setattr("seqmon.input.transport.following.POLL_SECONDS", 0.001)
+    monkeypatch.setattr("seqmon.input.transport.following.IDLE_SECONDS", 0)
 
 
 @pytest.fixture

@@ -31,7 +31,7 @@ def test_each_series_of_a_long_file_stands_alone(read):
     found = outcome(panel := read.panel(by="Symbol"))
     assert "line 5: 'oops'" in found.pop("BAD")
     assert found == {"A": [1, 2], "NA": [20, 40]}
-    assert (panel.skipped, panel.layout_of("A").by) == (2, "Symbol")
+    assert (panel.skipped, panel.layout_of("A").by) == (2, ("Symbol",))
     assert "line 7 of 'A'" in read.warnings[0]
 
 
@@ -48,7 +48,7 @@ def test_a_wide_file(read):
 @pytest.mark.parametrize("sorted_rows", [10, 1000])
 def test_blocks_and_batches_make_no_difference(read, monkeypatch, sorted_rows):
     monkeypatch.setattr(limits, "SORTED_ROWS", sorted_rows)
-    monkeypatch.setattr("seqmon.input.formats.BLOCK_BYTES", 200)
+    monkeypatch.setattr("seqmon.input.formats.base.BLOCK_BYTES", 200)
     monkeypatch.setattr("seqmon.input.panel._BATCH_VALUES", 25)
     rows = [(row, "abc"[row % 3] if row < 90 else "late") for row in range(100)]
     read.write("time,name,x\n" + "".join(f"{1_600_000_000 + row},{name},{row}.0\n" for row, name in rows).rstrip())
@@ -66,7 +66,7 @@ def test_a_long_stream_is_answered_line_by_line(read, pipe):
 
 
 def test_a_followed_long_file_gains_a_series_and_is_rewritten(read, monkeypatch):
-    monkeypatch.setattr("seqmon.input.following.POLL_SECONDS", 0.001)
+    monkeypatch.setattr("seqmon.input.transport.following.POLL_SECONDS", 0.001)
     text = "Date,Symbol,Close\n2020-01-01,A,1\n"
     read.write(text)
     with read.panel(by="Symbol", follow=True) as panel:

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from seqmon.clock import ticks
 from seqmon.errors import SeqmonError
 from seqmon.input import Layout
-from seqmon.input.calendar_text import DAY_FIRST, parse_calendar
-from seqmon.input.cells import to_numbers
-from seqmon.input.numbers import parse_number
+from seqmon.input.schema.calendar_text import DAY_FIRST, parse_calendar
+from seqmon.input.schema.cells import to_numbers
+from seqmon.input.schema.numbers import parse_number
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 reusing_the_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
@@ -33,7 +33,7 @@ reusing_the_file = settings(suppress_health_check=[HealthCheck.function_scoped_f
 def test_what_is_written_is_read(
     read, monkeypatch, cents, start, sep, marks, date_format, encoding, newest_first, block_bytes
 ):
-    monkeypatch.setattr("seqmon.input.formats.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("seqmon.input.formats.base.BLOCK_BYTES", block_bytes)
     days = [start + dt.timedelta(3 * row) for row in range(len(cents))]
     written = str.maketrans({".": marks[0], ",": marks[1:]})
     cells = ["" if each is None else f"{each / 100:,.2f}".translate(written) for each in cents]

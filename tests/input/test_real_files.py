@@ -31,7 +31,7 @@ def test_each_vendor_file_gives_its_listed_result():
 
 def test_a_saved_layout_replaces_the_flags_and_the_sniffing(read, monkeypatch):
     first = [(path, read(path=path, **options).rows, read.layout) for path, options, _ in vendors()]
-    monkeypatch.setattr("seqmon.input.sniffing.sniff", None)
+    monkeypatch.setattr("seqmon.input.csv.sniffing.sniff", None)
     for path, rows, layout in first:
         read(path=path, layout=Layout.from_dict(json.loads(json.dumps(layout.to_dict()))))
         assert read.layout == layout

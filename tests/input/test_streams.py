@@ -26,7 +26,7 @@ def answers(read, pipe, lines, **options):
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr("seqmon.input.pipes.IDLE_SECONDS", 0.02)
+    monkeypatch.setattr("seqmon.input.transport.pipes.IDLE_SECONDS", 0.02)
 
 
 @pytest.mark.parametrize(

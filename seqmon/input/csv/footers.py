@@ -1,0 +1,63 @@
+"""Lines among and after the rows that are not rows: comments, totals, notices and second tables."""
+
+from seqmon.errors import DataError, Warn
+from seqmon.input.limits import MAX_FOOTER_LINES
+from seqmon.input.records import TIME_REMEDY
+
+_MOST_TOTALS = 10
+_MOST_WARNINGS = 3
+
+
+class Footer:
+    """A run of such lines is a footer if the input ends with it, and suspect if rows follow."""
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+        self._warned = 0
+        self.warnings: list[str] = []
+        """For the caller to take and show."""
+        self._clear()
+
+    def _clear(self) -> None:
+        self._first = self._first_with_number = ""
+        self._wordy = self._with_numbers = 0
+        self.in_second_table = False
+
+    def add(self, line: int, text: str, has_number: bool, is_header: bool) -> None:
+        described = f"line {line} ({text.strip()!r:.60})"
+        if not is_header:
+            self._first = self._first or described
+        if has_number:
+            self._first_with_number = self._first_with_number or described
+            self._with_numbers += 1
+        else:
+            self._wordy += 1
+            self.in_second_table = self._wordy >= 2  # A title and a header.
+        if self._with_numbers > _MOST_TOTALS and not self.in_second_table:
+            raise self._no_time()
+        if self._wordy + self._with_numbers > MAX_FOOTER_LINES:
+            raise DataError(
+                f"{self._where}: over {MAX_FOOTER_LINES:,} lines from {self._first or described} on are not rows of "
+                "the table above them; remove them, or give them a file of their own"
+            )
+
+    def _no_time(self) -> DataError:
+        return DataError(f"{self._where}: {self._first_with_number} has a value but no time; correct it, {TIME_REMEDY}")
+
+    def row_follows(self) -> None:
+        if not (self._wordy or self._with_numbers):
+            return
+        if self._with_numbers:
+            raise self._no_time()
+        if self._first and self._warned < _MOST_WARNINGS:
+            self._warned += 1
+            last = "; more such lines will be skipped without a word" if self._warned == _MOST_WARNINGS else ""
+            self.warnings.append(f"{self._where}: skipped {self._first}, which is not a row of data{last}")
+        self._clear()
+
+    def input_ends(self, lines_read: int, warn: Warn, note: Warn) -> None:
+        if self._first:
+            count = self._wordy + self._with_numbers
+            numbers = f", {self._with_numbers:,} of them with numbers" if self._with_numbers else ""
+            say = warn if self._with_numbers > max(_MOST_TOTALS, lines_read / 10) else note
+            say(f"{self._where}: took {count:,} line{'s' * (count > 1)} from {self._first} on as a footer{numbers}")

@@ -1,0 +1,68 @@
+"""Reading delimited text that arrives in pieces: settling its layout at the first row, then reading on."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import import_module
+
+from seqmon.input.csv.decoding import Lines
+from seqmon.input.csv.remembered import read_as_remembered
+from seqmon.input.csv.row_reader import RowReader
+from seqmon.input.csv.splitting import first_cells
+from seqmon.input.formats.base import LineReader
+from seqmon.input.records import Records, Request, half_written
+
+_NOTICE = re.compile(r"\s*[^\d\s-]\S*\s.*[^\W\d]")
+"""Starts with words, as a footer does and a row does not."""
+
+
+class CsvReader(LineReader):
+    def __init__(self, request: Request, may_be_cut: bool = False) -> None:
+        super().__init__(request, may_be_cut)
+        self._lines = Lines(request)
+        self._head = b""
+        self._last_line = b""
+        self._rows: RowReader | None = None
+
+    @staticmethod
+    def prepare() -> None:
+        """Load what a pipe's first line would otherwise wait for."""
+        import_module("seqmon.input.csv.sniffing")
+        import_module("seqmon.input.csv.forgiving_parser")
+
+    def feed(self, data: bytes, last: bool = False) -> Iterator[Records]:
+        text = self._lines.completed(data, last)
+        rest = self._lines.rest if last and self._lines.rest.strip(b" \t\r\x1a\0") else b""
+        if text:
+            self._last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
+        if self._rows is None:
+            self._head += text
+            if not (text or last):
+                return
+            if found := read_as_remembered(self._head, rest, self._lines.encoding, self.request):
+                self._rows, text = found[0], b""
+                yield found[1]
+            else:
+                from seqmon.input.csv.sniffing import sniff
+
+                if (sniffed := sniff(self._head, rest, last, self._lines.encoding, self.request)) is None:
+                    return
+                self._rows, text = sniffed
+        self._head = b""
+        if text:
+            yield self._rows.read(text)
+        if rest:
+            yield from self._unterminated(self._rows, rest)
+        while self._rows.footer.warnings:
+            self.request.warn(self._rows.footer.warnings.pop(0))
+        if last:
+            self._rows.footer.input_ends(self._rows.next_line, self.request.warn, self.request.note)
+
+    def _unterminated(self, rows: RowReader, rest: bytes) -> Iterator[Records]:
+        unfinished = self.may_be_cut and not rest.endswith(b"\r")
+        cells, before = (first_cells(line, rows.form.sep) for line in (rest + b"\n", self._last_line))
+        short = len(cells) < min(len(before), rows.form.fields) or rest.count(b'"') % 2
+        if unfinished and short and not (cells and _NOTICE.match(cells[0])):
+            self.request.warn(half_written(self.request.where, rows.next_line))
+        else:
+            yield replace(rows.read(rest + b"\n"), unfinished=unfinished)

@@ -1,0 +1,205 @@
+"""A look at an input's columns, whatever its format: their names, and what some of their cells hold."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from functools import cache
+
+import numpy as np
+
+from seqmon.errors import DataError
+from seqmon.input.schema.calendar_text import looks_like_date, looks_like_time_of_day
+from seqmon.input.schema.names import PRICE_NAMES, calendar_part, folded, is_time_name
+from seqmon.input.schema.numbers import PLAIN, is_missing, is_number
+from seqmon.input.schema.times import as_numbers
+
+LEADING_ROWS = 20
+"""A sample starts with this many rows in a run; the rest are spread over what has been read."""
+
+_INDEX_NAMES = ("rownames", "unnamed0", "indexlevel0")
+_COUNTER_NAMES = ("index", "idx", "id", "row", "no", "nr", "obs", "i", "k", "step")
+_MOST_LISTED = 50
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    DATE = auto()
+    TIME_OF_DAY = auto()
+    TEXT = auto()
+
+
+def cell_kind(cell: str) -> Kind:
+    if is_missing(cell):
+        return Kind.EMPTY
+    if is_number(cell):
+        return Kind.NUMBER
+    if looks_like_date(cell):
+        return Kind.DATE
+    return Kind.TIME_OF_DAY if looks_like_time_of_day(cell) else Kind.TEXT
+
+
+def column_kind(cells: Sequence[str]) -> Kind:
+    """Numbers with some text among them are still numbers, so that the text is reported."""
+    if cells and all(map(PLAIN.fullmatch, cells)):
+        return Kind.NUMBER
+    kinds: list[Kind] = [kind for kind in map(cell_kind, cells) if kind is not Kind.EMPTY]
+    if not kinds:
+        return Kind.EMPTY
+    commonest = max((Kind.DATE, Kind.NUMBER, Kind.TIME_OF_DAY), key=kinds.count)
+    return commonest if 4 * kinds.count(commonest) >= len(kinds) else Kind.TEXT
+
+
+def present(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if not is_missing(cell)]
+
+
+def spread(count: int, wanted: int) -> range:
+    """About `wanted` of the indices below `count`."""
+    return range(0, count, max(1, count // wanted) | 1)
+
+
+def sampled_rows(count: int, width: int) -> list[int]:
+    """Which of `count` rows make a sample. A wide table gives fewer."""
+    later = spread(count - LEADING_ROWS, 4000 // (width + 40) + 4)
+    return [*range(min(count, LEADING_ROWS)), *(LEADING_ROWS + row for row in later)]
+
+
+def runs_one_way(numbers: np.ndarray) -> bool:
+    """But for the odd step, such as that to a second table."""
+    falls = np.count_nonzero(numbers[1:] < numbers[:-1])
+    rises = np.count_nonzero(numbers[1:] > numbers[:-1])
+    return bool(10 * min(falls, rises) <= len(numbers) - 1)
+
+
+def _compact(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+class Sample:
+    def __init__(
+        self,
+        where: str,
+        headings: Sequence[str],
+        cells: Callable[[int], Sequence[str]],
+        all_cells: Callable[[int], Sequence[str]],
+    ) -> None:
+        """`headings` are "" where there is none. `all_cells` is dearer, and asked only to settle a doubt."""
+        self.where = where
+        self.headings = list(headings)
+        self.has_header = any(headings)
+        self.cells = cache(cells)
+        self.all_cells = cache(all_cells)
+        self.names = _unique_names(headings)
+        self.aliases: Sequence[Sequence[str]] = [()] * len(headings)
+        """Each column's cells in the rows of a stacked header."""
+        self.index: set[int] = set()
+        """The columns of a frame's index: the first choice for times, and never values."""
+        self.folder_keys: set[int] = set()
+        """The columns that folders such as date=2024-01-02 give: the last choice for times, and never values."""
+        self.never_times: set[int] = set()
+        self._kinds: dict[int, Kind] = {}
+        self._positions = {name: at for at, name in enumerate(self.names)}
+
+    def kind(self, at: int) -> Kind:
+        if at not in self._kinds:
+            self._kinds[at] = column_kind(self.cells(at))
+        return self._kinds[at]
+
+    def is_typed_time(self, at: int) -> bool:
+        """Whether the format itself says that a column holds times, so that their spelling is not in question."""
+        return False
+
+    def matches(self, wanted: str) -> list[int]:
+        """By the exact name, else by names that differ only in case or spacing, else by any row of the header."""
+        if wanted in self._positions:
+            return [self._positions[wanted]]
+        for names in ([[name] for name in self.names], self.aliases):
+            for simplified in (_compact, folded):
+                target = simplified(wanted)
+                near = [at for at, own in enumerate(names) if target and target in map(simplified, own)]
+                if near:
+                    return near
+        return []
+
+    def find(self, wanted: str) -> int | None:
+        found = self.matches(wanted)
+        return found[0] if len(found) == 1 else None
+
+    def _named_or_numbered(self, wanted: str, flag: str, several: bool) -> list[int]:
+        is_number = re.fullmatch(r"[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(self.names)
+        if is_number and wanted not in self._positions:
+            return [int(wanted) - 1]
+        found = self.matches(wanted)
+        if not found:
+            raise DataError(f"{self.where} has no column {wanted!r:.60}; give {flag} one of: {self.listing()}")
+        if len(found) > 1 and not several:
+            raise DataError(
+                f"{self.where} has several columns {wanted!r:.60}; give {flag} one of: {self.listing(found)}"
+            )
+        return found
+
+    def positions(self, parts: Sequence[str], flag: str, several: bool = False) -> list[int]:
+        """Of columns that the user gave by name or number, in a list that was split at commas.
+
+        Some commas may have been inside names. With `several`, a name of a stacked header gives all its columns.
+        """
+        with_commas = {
+            _compact(name): at
+            for at, names in enumerate(zip(self.names, self.aliases, strict=True))
+            for name in (names[0], *names[1])
+            if "," in name
+        }
+        most = 1 + max((name.count(",") for name in with_commas), default=0)
+        found = []
+        while parts:
+            runs = {_compact(",".join(parts[:count])): count for count in range(min(most, len(parts)), 1, -1)}
+            whole = next((name for name in runs if name in with_commas), None)
+            found += [with_commas[whole]] if whole else self._named_or_numbered(parts[0], flag, several)
+            parts = parts[runs[whole] if whole else 1 :]
+        return found
+
+    def listing(self, positions: Sequence[int] | None = None) -> str:
+        shown = range(len(self.names)) if positions is None else positions
+        names = [self._shown(at) for at in shown[:_MOST_LISTED]]
+        more = f" and {len(shown) - _MOST_LISTED} more" if len(shown) > _MOST_LISTED else ""
+        return ", ".join(names) + more
+
+    def _shown(self, at: int) -> str:
+        name = self.names[at]
+        if not self.headings[at]:
+            return str(at + 1)
+        # Long names may look the same once they are cut.
+        return repr(name) if len(name) <= 40 else f"{at + 1} ({name[:40] + '...'!r})"
+
+    def is_named_as_position(self, at: int) -> bool:
+        name = folded(self.headings[at])
+        return name in _INDEX_NAMES or (name != "data" and is_time_name(name))
+
+    def is_counter(self, at: int) -> bool:
+        """Whether a numeric column only numbers the rows or places them in time."""
+        name = folded(self.headings[at])
+        numbers = as_numbers(self.cells(at)[:LEADING_ROWS])
+        numbers = numbers[~np.isnan(numbers)]
+        whole = len(numbers) > 0 and bool((numbers == np.floor(numbers)).all())
+        # "hr" and "mm" are parts of a time only beside a year.
+        if calendar_part(name) and (calendar_part(name) == name or "year" in map(calendar_part, self.headings)):
+            return whole
+        if name != "data" and is_time_name(name):
+            return runs_one_way(numbers)
+        if whole and self.has_header and (name in _INDEX_NAMES or (not name and at == 0)):
+            return True
+        steps = np.diff(numbers)
+        if not whole or not ((steps == 1).all() or (steps == -1).all()):
+            return False
+        telling = 3 if at == 0 and numbers.min() in (0, 1) else LEADING_ROWS // 2
+        return name in _COUNTER_NAMES or (name not in PRICE_NAMES and len(numbers) >= telling)
+
+
+def _unique_names(headings: Sequence[str]) -> list[str]:
+    if len(headings) == 1:
+        return [headings[0] or "value"]
+    counts = Counter(headings)
+    numbered = [f"{name} ({number})" if counts[name] > 1 else name for number, name in enumerate(headings, 1)]
+    return [numbered[at] if name else f"column {at + 1}" for at, name in enumerate(headings)]

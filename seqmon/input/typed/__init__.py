@@ -1,0 +1,1 @@
+"""Tables whose columns have types, as those of Arrow, pandas and JSON have, and their one way to records."""
