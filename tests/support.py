@@ -1,11 +1,14 @@
 """Helpers shared by the tests."""
 
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from seqmon.numerics import kernels
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -31,3 +34,11 @@ def seqmon(*arguments, stdin="", **options):
 
 def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
+
+
+def use_plain_kernels(monkeypatch):
+    """Run kernels uncompiled, as a new process does, whatever other tests have compiled."""
+    monkeypatch.setattr(kernels, "_always_compile", False)
+    monkeypatch.setattr(kernels, "_ready", set())
+    monkeypatch.setattr(kernels, "PLAIN_ROWS", math.inf)
+    monkeypatch.setattr(kernels, "COMPILING_SECONDS", math.inf)

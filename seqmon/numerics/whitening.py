@@ -14,7 +14,8 @@ CONSTANT = 1e-11
 
 def independent_components(matrix: Floats, mean: Floats, candidates: Sequence[int]) -> list[int]:
     """The candidates, in order, that vary and are no combination of those before them."""
-    left, kept = matrix, []
+    left = matrix
+    kept = []
     for i in candidates:
         if left[i, i] > DEPENDENT * matrix[i, i] and matrix[i, i] > (CONSTANT * mean[i]) ** 2:
             kept.append(i)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support import use_plain_kernels
 
 from seqmon.models.registry import create_model
 from seqmon.numerics import kernels
@@ -163,8 +164,7 @@ def test_plain_kernels_agree_with_compiled_ones_and_to_the_bit_however_rows_are_
         return np.hstack([model.scores(theta, part, state) for part in np.split(data, cuts)])
 
     with monkeypatch.context() as plain:
-        for name, value in {"_ready": set(), "_backlogs": {}, "_rows_seen": 0, "_always_compile": False}.items():
-            plain.setattr(kernels, name, value)
+        use_plain_kernels(plain)
         plain_scores = scores([])
         plain_estimate = model.estimate(data, theta).theta
         np.testing.assert_array_equal(scores([1, 2, 5, 99, 101, 102, 120]), plain_scores)

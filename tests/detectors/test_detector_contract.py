@@ -2,12 +2,12 @@
 
 import base64
 import json
-import math
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import use_plain_kernels
 
 from seqmon.detectors.base import Reference
 from seqmon.detectors.registry import DETECTORS
@@ -103,7 +103,5 @@ def test_a_constant_component_is_dropped(kind):
 def test_compiled_and_plain_kernels_agree(kind, monkeypatch):
     monkeypatch.setattr(kernels, "_always_compile", True)
     fast = trained(kind).advance(noise(600, 6), HISTORY, 0)
-    monkeypatch.setattr(kernels, "_always_compile", False)
-    monkeypatch.setattr(kernels, "_compiled", {})
-    monkeypatch.setattr(kernels, "PLAIN_ROWS", math.inf)
+    use_plain_kernels(monkeypatch)
     np.testing.assert_allclose(trained(kind).advance(noise(600, 6), HISTORY, 0), fast, rtol=1e-9, atol=1e-12)

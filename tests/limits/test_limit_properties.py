@@ -110,9 +110,9 @@ def test_bad_statistics_are_refused(statistic):
         seqmon.pvalue(statistic)
 
 
-def test_gamma_0_needs_no_numpy():
+def test_the_default_laws_need_neither_numpy_nor_scipy():
     script = (
         "import sys, seqmon.cli.critval; from seqmon import critical_value as c;"
-        "c(3); c(4, norm='l2'); c(4, retrospective=True); c(4, detector='page'); print('numpy' in sys.modules)"
+        "c(3); seqmon.pvalue(2.0, 3, retrospective=True); print('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"

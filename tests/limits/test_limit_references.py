@@ -54,17 +54,19 @@ def test_reference_values(dim, settings, reference, tolerance):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4, 11, 100, 199, 200])
-def test_bessel_functions_agree_with_scipy(dim):
+def test_no_bessel_zero_is_wrong_or_missing(dim):
     order = dim / 2 - 1
-    roots, log_slopes = np.array([bessel.zero(order, index) for index in range(40)]).T
+    roots = bessel.zeros(dim)
     assert special.jv(order, roots) == pytest.approx(0, abs=1e-12)
-    assert np.exp(log_slopes) == pytest.approx(abs(special.jv(order + 1, roots)), rel=1e-10)
     signs = np.sign(special.jv(order, np.arange(0.3 + max(order, 0), roots[-1] + 1, 0.25)))
     assert np.count_nonzero(np.diff(signs)) == len(roots)
-    for z in (5 + 0j, 20 + 25j, 300 + 100j):
-        assert np.exp(bessel.log_i_and_log_k(order, z)) == pytest.approx(
-            [special.iv(order, z), special.kv(order, z)], rel=1e-10, abs=0
-        )
+
+
+@pytest.mark.parametrize("x", [0.56, 0.935, 2.0, 2.7, 5.0, 12.0, 17.0])
+def test_the_elementary_laws_are_those_of_the_bessel_functions(x):
+    assert exact.motion(1, x) == pytest.approx(bessel.log_hazard(1, x, pinned=False), abs=1e-7)
+    for dim in (1, 3):
+        assert exact.bridge(dim, x) == pytest.approx(bessel.log_hazard(dim, x, pinned=True), abs=1e-7)
 
 
 @pytest.mark.parametrize("x", [0.4, 0.935, 2.0, 2.7, 5.0, 12.0, 18.0])

@@ -1,6 +1,5 @@
 """What every model in the registry promises, whatever its family."""
 
-import math
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from support import use_plain_kernels
 
 import seqmon
 from seqmon.calibration.boundaries import asymptotic
@@ -173,10 +173,9 @@ def test_compiled_and_plain_kernels_agree(case, monkeypatch):
         scores = series_scores(model, theta, case.standardised[:100])
         return series, scores, model.loss(theta, case.standardised[:100]) or 0.0
 
+    monkeypatch.setattr(kernels, "_always_compile", True)
     fast = results()
-    monkeypatch.setattr(kernels, "_compiled", {})
-    monkeypatch.setattr(kernels, "PLAIN_ROWS", math.inf)
-    monkeypatch.setattr(kernels, "_plain_rows_run", 0)
+    use_plain_kernels(monkeypatch)
     for plain, compiled in zip(results(), fast, strict=True):
         np.testing.assert_allclose(plain, compiled, rtol=1e-9, atol=1e-11)
 

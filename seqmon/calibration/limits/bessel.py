@@ -1,53 +1,91 @@
-"""Bessel functions of order dim/2 - 1, in plain Python because importing scipy takes longer than a whole answer."""
+"""The exact laws of `exact` in any dimension, from Bessel functions of order dim / 2 - 1.
 
-import cmath
+Each is a series over Bessel zeros (Ciesielski and Taylor's, and Kiefer's). A series gives the distribution
+function, so rounding swamps a small tail; there we integrate the Laplace transform whose residues the terms are.
+"""
+
 import math
 from functools import cache
 
-_STEP = 0.25
-_GAUSSIAN_NODES = [((k * _STEP) ** 2, (2 if k else 1) * _STEP * math.exp(-((k * _STEP) ** 2))) for k in range(27)]
+import numpy as np
+from scipy import linalg, special
+
+from seqmon.arrays import Floats
+from seqmon.calibration.limits.law import log_hazard_of_cdf, log_hazard_of_log_tail
+
+# The series serves up to this far beyond the root of the dimension.
+_SERIES_REACH = 6.0
+_CONTOUR_STEP = 0.1
+_CONTOUR_BEND = 0.4
+_CONTOUR_POINTS = 100
 
 
-def log_k_and_ratio(order: float, z: complex) -> tuple[complex, complex]:
-    """log K(order, z) and K(order + 1, z) / K(order, z), for |z| above 2 or a half-integer order."""
-    if order % 1:
-        reached, scaled, ratio = -0.5, cmath.sqrt(math.pi / (2 * z)), 1 + 0j
-    else:
-        # K0 and K1 are integrals against a Gaussian, for which the trapezoid rule is exact to rounding.
-        roots = [(square, weight, cmath.sqrt(square + 2 * z)) for square, weight in _GAUSSIAN_NODES]
-        reached, scaled = 0.0, sum((weight / root for _, weight, root in roots), 0j)
-        ratio = sum(weight * square * root for square, weight, root in roots) / (z * scaled)
-    log_k = cmath.log(scaled) - z
-    while reached < order:
-        log_k += cmath.log(ratio)
-        reached += 1
-        ratio = 1 / ratio + 2 * reached / z
-    return log_k, ratio
-
-
-def log_i_and_log_k(order: float, z: complex) -> tuple[complex, complex]:
-    """log I(order, z) and log K(order, z), for z well inside the right half-plane."""
-    log_k, k_ratio = log_k_and_ratio(order, z)
-    i_ratio = 0j
-    depth = 20 + int(abs(z) * math.sqrt(40 / z.real))
-    for step in range(depth, 0, -1):
-        i_ratio = 1 / (2 * (order + step) / z + i_ratio)
-    return -log_k - cmath.log(z * (k_ratio + i_ratio)), log_k  # By the Wronskian.
+def log_hazard(dim: int, x: float, pinned: bool) -> float:
+    """Of the largest norm of a Brownian motion, or if `pinned` of a bridge."""
+    if x < 0.01:
+        return math.inf
+    if x < math.sqrt(dim) + _SERIES_REACH:
+        terms = _series_terms(dim, x, pinned)
+        cdf = math.fsum(terms)
+        if 1 - cdf > 1e-6 * np.abs(terms).max():
+            return log_hazard_of_cdf(cdf)
+    return log_hazard_of_log_tail(_log_tail(dim / 2 - 1, x, pinned))
 
 
 @cache
-def zero(order: float, index: int) -> tuple[float, float]:
-    """The zero j of J(order, .) with this 0-based index, and log |J(order + 1, j)|. Ask for them in rising order."""
-    if index:
-        last, log_slope = zero(order, index - 1)
-        root = last + 2 / (last * math.exp(2 * log_slope))
+def zeros(dim: int) -> Floats:
+    """Those of J(dim / 2 - 1, .) that the series needs.
+
+    scipy lists zeros for whole orders only. At any order, their inverses are the eigenvalues of the matrix of the
+    recurrence between neighbouring orders.
+    """
+    largest = (math.sqrt(dim) + _SERIES_REACH) * (math.sqrt(dim) + 10)
+    orders = dim / 2 + np.arange(round(1.1 * largest) + 30)
+    inverses = linalg.eigvalsh_tridiagonal(np.zeros(len(orders) + 1), 0.5 / np.sqrt(orders * (orders + 1)))
+    return 1 / inverses[inverses > 1 / largest][::-1]
+
+
+def _log_norming(order: float) -> float:
+    return order * math.log(2) + math.lgamma(order + 1)
+
+
+def _series_terms(dim: int, x: float, pinned: bool) -> Floats:
+    order = dim / 2 - 1
+    roots = zeros(dim)
+    slopes = special.jv(order + 1, roots)
+    shared = math.log(2) - _log_norming(order) - (roots / x) ** 2 / 2
+    if pinned:
+        return np.exp(shared + 2 * order * np.log(roots / x)) / (x * slopes) ** 2
+    return np.exp(shared + (order - 1) * np.log(roots)) / slopes
+
+
+def _saddle(order: float, time: float, legs: int) -> tuple[float, float]:
+    """Roughly where the integrand is least on the real axis, and the width of its peak across the axis."""
+    rates = np.geomspace(1 / time, 4 / time + 8 / time**2, 200)
+    slopes = time - legs / (order + 1 + np.sqrt((order + 1) ** 2 + 2 * rates)) - 1 / rates
+    centre = np.interp(0.0, slopes, rates)
+    curvature = np.interp(centre, rates, np.gradient(slopes, rates))
+    return centre, curvature**-0.5
+
+
+def _log_tail(order: float, x: float, pinned: bool) -> float:
+    """The chance of reaching the unit sphere by time 1/x^2 (and, if pinned, of then being back at the centre).
+
+    The contour is a hyperbola through the saddle point, so nothing cancels however small the tail is.
+    """
+    time = x**-2
+    centre, width = _saddle(order, time, legs=2 if pinned else 1)
+    angles = _CONTOUR_STEP * np.arange(_CONTOUR_POINTS)
+    rates = centre + width * (_CONTOUR_BEND * (1 - np.cosh(angles)) + 1j * np.sinh(angles))
+    z = np.sqrt(2 * rates)
+    log_i = np.log(special.ive(order, z)) + z.real
+    logs = rates * time + order * np.log(z) - _log_norming(order) - log_i
+    if pinned:
+        log_k = np.log(special.kve(order, z)) - z
+        logs += math.log(2) + order * np.log(z) + log_k + (order + 1) * math.log(time)
     else:
-        root = order + 2 * (order + 1) ** (1 / 3)
-    # K on the imaginary axis is a Hankel function: its phase passes a multiple of pi at each zero, at a known rate.
-    while True:
-        log_k, _ = log_k_and_ratio(order, 1j * root)
-        phase = math.remainder(log_k.imag + order * math.pi / 2, math.pi)
-        step = phase * root * math.exp(2 * log_k.real) * 2 / math.pi
-        if abs(step) < 1e-14 * root:
-            return root + step, -log_k.real - math.log(root)
-        root += step
+        logs -= np.log(rates)
+    peak = logs[0].real
+    terms = np.exp(logs - peak) * (np.cosh(angles) + 1j * _CONTOUR_BEND * np.sinh(angles))
+    total = 0.5 + terms[1:].real.sum()
+    return float(peak + math.log(total * width * _CONTOUR_STEP / math.pi))

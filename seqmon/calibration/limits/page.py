@@ -10,6 +10,7 @@ import math
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,8 @@ def page_law(dim: int, gamma: float, end: float, cusum_law: Callable[[int, float
 
 @cache
 def _cusum_quantiles(cusum_law: Callable[[int, float], Law], dim: int, gamma: float) -> tuple[float, ...]:
-    law, points = cusum_law(dim, gamma), [math.sqrt(dim)]
+    law = cusum_law(dim, gamma)
+    points = [math.sqrt(dim)]
     for level in _table()["levels"]:
         points.append(quantile(law, log_hazard_of_log_tail(math.log(level)), points[-1]))
     return tuple(points[1:])
@@ -61,11 +63,12 @@ def _cusum_quantiles(cusum_law: Callable[[int, float], Law], dim: int, gamma: fl
 def _excesses(dim: int, gamma: float, end: float) -> list[float]:
     """At each tabulated level, interpolated on scales where the excess is nearly a polynomial."""
     table = _table()
+    by_dim = _cubic_weights([-(each**-0.5) for each in table["dims"]], -(dim**-0.5))
+    by_gamma = _cubic_weights([-math.sqrt(0.5 - each) for each in table["gammas"]], -math.sqrt(0.5 - gamma))
+    by_end = _cubic_weights(table["ends"], end)
     cells = [
-        (table["excess"][i][j][k], by_dim * by_gamma * by_end * table["unit"])
-        for i, by_dim in _cubic_weights([-(each**-0.5) for each in table["dims"]], -(dim**-0.5))
-        for j, by_gamma in _cubic_weights([-math.sqrt(0.5 - each) for each in table["gammas"]], -math.sqrt(0.5 - gamma))
-        for k, by_end in _cubic_weights(table["ends"], end)
+        (table["excess"][i][j][k], dim_weight * gamma_weight * end_weight * table["unit"])
+        for (i, dim_weight), (j, gamma_weight), (k, end_weight) in product(by_dim, by_gamma, by_end)
     ]
     # The page statistic is never below the cusum, whatever the table's noise says.
     return [max(sum(weight * row[level] for row, weight in cells), 0.0) for level in range(len(table["levels"]))]

@@ -13,6 +13,7 @@ from seqmon.options import MonitorOptions, build
 from seqmon.options.declare import PROBABILITY, SWITCH, flag_name, parse, whole
 
 DIM = whole(1, 1_000_000, "D")
+_LINE_MOTION = partial(exact.motion, 1)
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,9 @@ def pvalue(
 @lru_cache(maxsize=1024)
 def _critical_value(limit: _Limit, level: float) -> float:
     log_hazard = log_hazard_of_log_tail(math.log(level)) - math.log(limit.copies)
+    tail = tail_of_log_hazard(log_hazard)
+    if limit.law is _LINE_MOTION and 1e-300 < tail <= 0.5:
+        return limit.scale * exact.line_motion_quantile(tail)
     guess = (math.sqrt(limit.law_dim) + 1.5) / limit.power
     return limit.scale * quantile(limit.law, log_hazard, guess) ** limit.power
 
@@ -124,12 +128,13 @@ def _monitoring_limit(dim: int, options: MonitorOptions) -> _Limit:
     else:
         _check_dim(law_dim, exact.MAX_DIM, "the law of the l2 norm", "use --norm max")
         law = _cusum_law(law_dim, options.gamma)
-    return _Limit(law, law_dim, copies=dim if options.norm == "max" else 1, scale=scale)
+    copies = dim if options.norm == "max" else 1
+    return _Limit(law, law_dim, copies, scale)
 
 
 def _cusum_law(dim: int, gamma: float) -> Law:
     if gamma == 0:
-        return partial(exact.motion, dim)
+        return _LINE_MOTION if dim == 1 else partial(exact.motion, dim)
     from seqmon.calibration.limits.weighted import weighted_law  # It needs numpy.
 
     return weighted_law(dim, gamma)

@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from numpy.typing import NDArray
 
+from seqmon.arrays import Floats
 from seqmon.calibration.limits.law import Law
 
 _DEGREE = 40
@@ -27,7 +27,8 @@ _CERTAIN_HAZARD = 40.0
 def weighted_law(dim: int, gamma: float) -> Law:
     shrink = 0.5 - gamma
     log_radii, log_hazards = np.array(list(_descend(dim, shrink)))[::-1].T.copy()
-    bottom, top = math.exp(log_radii[0]), math.exp(log_radii[-1])
+    bottom = math.exp(log_radii[0])
+    top = math.exp(log_radii[-1])
 
     def law(x: float) -> float:
         if x < bottom:
@@ -55,7 +56,7 @@ def _far_log_hazard(dim: int, shrink: float, radius: float) -> float:
     )
 
 
-def _basis(points: NDArray[np.float64], derivative: int = 0) -> NDArray[np.float64]:
+def _basis(points: Floats, derivative: int = 0) -> Floats:
     """A derivative of each Chebyshev polynomial of [0, 1] (columns) at each point (rows)."""
     coefficients = chebyshev.chebder(np.eye(_DEGREE + 1), derivative, scl=2)
     return chebyshev.chebvander(2 * points - 1, _DEGREE - derivative) @ coefficients
@@ -69,9 +70,10 @@ def _descend(dim: int, shrink: float) -> Iterator[tuple[float, float]]:
     drift = (1 + 2 * shrink) * q[:, None] * slope
     nodes, weights = legendre.leggauss(2 * _DEGREE)
     nodes = (nodes + 1) / 2
-    at_nodes, volumes = _basis(nodes**2), weights / 2 * nodes ** (dim - 1)
+    at_nodes = _basis(nodes**2)
+    volumes = weights / 2 * nodes ** (dim - 1)
 
-    def normalised(coefficients: NDArray[np.float64], radius: float) -> tuple[NDArray[np.float64], float]:
+    def normalised(coefficients: Floats, radius: float) -> tuple[Floats, float]:
         """The profile given that nothing has crossed, and the crossings per unit of log time."""
         survivors = radius * (volumes * np.exp(radius**2 * (1 - nodes**2) / 2)) @ at_nodes @ coefficients
         rate = -(slope[0] @ coefficients) / (radius * survivors)
@@ -82,15 +84,18 @@ def _descend(dim: int, shrink: float) -> Iterator[tuple[float, float]]:
     time_step = log_step / shrink
     start = -np.expm1(_steepness(dim, shrink, radius) * radius * (np.sqrt(q) - 1))
     profile, rate = normalised(np.linalg.solve(value, start), radius)
-    older_profile, older_rate = profile, rate
+    older_profile = profile
+    older_rate = rate
     hazard = math.exp(_far_log_hazard(dim, shrink, radius))
     yield math.log(radius), math.log(hazard)
     while hazard < _CERTAIN_HAZARD:
         radius *= math.exp(-log_step)
         system = (1.5 / time_step - rate**2 / older_rate) * value - diffusion / radius**2 + drift
         known = (2 * profile - 0.5 * older_profile) / time_step
-        system[0], known[0] = value[0], 0.0
-        older_profile, older_rate = profile, rate
+        system[0] = value[0]
+        known[0] = 0.0
+        older_profile = profile
+        older_rate = rate
         profile, rate = normalised(np.linalg.solve(system, known), radius)
         hazard += time_step * (rate - older_rate) / math.log(rate / older_rate)  # Exact for exponential growth.
         yield math.log(radius), math.log(hazard)
