@@ -104,6 +104,8 @@ class Observed:
     rows: Ints
     """The table's row of each observation."""
     warnings: list[str]
+    choice: dict[str, str] | None = None
+    """What `--model auto` chose: a `sentence`, and the `flags` that would pin it."""
 
     @property
     def times(self) -> Ints | None:

@@ -13,7 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from seqmon.arrays import Floats
+from seqmon.arrays import Floats, Ints
+from seqmon.clock import Clock
+from seqmon.cycles.kinds import Kind
 from seqmon.errors import DataError, UsageError
 from seqmon.models.units import Units
 from seqmon.options import ModelOptions
@@ -64,12 +66,18 @@ class Model(ABC):
     """Whether `simulate` is driven by its `innovations` argument."""
     has_correlated_psi: ClassVar[bool] = False
     """Whether its scores are serially correlated even when the model holds, so need a long-run covariance."""
+    has_normal_residuals: ClassVar[bool] = False
+    """Whether its residuals are normal scores already: of mean 0, and straying no further than standard normals."""
+    values_are: ClassVar[Kind | None] = None
+    """Which tells how cycles and a trend act on them; None if the model takes neither."""
     advised_rows: ClassVar[int] = 50
     """A shorter history draws a warning."""
 
     label: str
     """The name with its orders, such as AR(2)."""
     param_names: tuple[str, ...]
+    units_class: ClassVar[type[Units]] = Units
+    """What `units` returns, for reading it back."""
     warmup = 0
     """Rows at the start of a series that lack their lags, and are left out of every sum."""
 
@@ -79,6 +87,8 @@ class Model(ABC):
             raise UsageError(f"the {self.name} model takes one column, not {len(columns)}; choose one with --column")
         self.options = options
         self.columns = tuple(columns)
+        self.width = len(columns)
+        """The columns of an observation; see `placed`."""
         self.label = self.name
 
     @property
@@ -99,6 +109,10 @@ class Model(ABC):
         return [self.param_names.index(name) for name in dict.fromkeys(names or self.param_names)]
 
     # Data
+
+    def placed(self, values: Floats, times: Ints | None, clock: Clock | None, earlier: Floats | None = None) -> Floats:
+        """Observations with what the model must know of their times. They follow the `earlier` ones, if any."""
+        return values
 
     def check(self, data: Floats) -> None:  # noqa: B027
         """Raise RowError at the first row that the model cannot take."""
@@ -158,6 +172,10 @@ class Model(ABC):
 
     def with_capped_shocks(self) -> "Model":
         """A variant whose recursion one outlier cannot throw off for long, for monitoring."""
+        return self
+
+    def for_monitoring(self) -> "Model":
+        """A variant whose residuals allow for the estimation error of its units."""
         return self
 
     def watched_theta(self, theta: Floats, history: Floats) -> Floats:

@@ -71,6 +71,7 @@ class Exponential(DivergenceModel):
 
     name = "exponential"
     param_names = ("rate",)
+    values_are = "waits"
     has_innovations = False
 
     def check(self, data: Floats) -> None:

@@ -96,6 +96,8 @@ class GaussianModel(DivergenceModel):
 class LinearModel(GaussianModel):
     """The mean is a constant plus multiples of other columns or of earlier values."""
 
+    values_are = "measurements"
+
     def design(self, data: Floats, state: Floats) -> Floats:
         """A row of ones, then a row for each regressor."""
         design = data.T.copy()

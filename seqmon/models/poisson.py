@@ -8,7 +8,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Estimate, Innovations
 from seqmon.models.divergence import COLLAPSE, TOLERANCE, DivergenceModel, weigh
-from seqmon.models.requirements import LARGEST_MEAN, require_counts
+from seqmon.models.requirements import LARGEST_MEAN, UNSEEN_EVENTS, require_counts
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import NORMAL_MAD, median
 from seqmon.models.wording import Wording, wording_of
@@ -117,6 +117,8 @@ class Poisson(DivergenceModel):
 
     def check_history(self, history: Floats) -> None:
         counts = history[:, 0]
+        if not counts.any():
+            return
         typical = median(counts)
         if typical > LARGEST_MEAN:
             raise DataError(f"counts of about {typical:g} are too large to be exact; use --model normal")
@@ -132,7 +134,7 @@ class Poisson(DivergenceModel):
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
         counts, alpha = np.ascontiguousarray(history[:, 0]), self.options.alpha
         if alpha == 0 or not counts.any():
-            return Estimate(np.array([counts.mean()]), bool(counts.any()))
+            return Estimate(np.array([(counts.sum() or UNSEEN_EVENTS) / len(counts)]))
         first = (median(counts) or float(np.mean(counts > 0))) if start is None else start[0]
         mean, converged = _search(counts, alpha, first)
         return Estimate(np.array([mean]), bool(converged and mean * len(counts) > FEWEST_EVENTS))

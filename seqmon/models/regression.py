@@ -8,6 +8,7 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Innovations
 from seqmon.models.gaussian import LinearModel, regression_sampler
+from seqmon.models.requirements import check_regressor_names
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of
@@ -31,14 +32,7 @@ class Regression(LinearModel):
         if not regressors:
             raise UsageError("a regression needs explanatory columns; name them with --regressors")
         self.param_names = ("const", *regressors, "sigma")
-        for name in regressors:
-            if name in ("const", "sigma"):
-                raise UsageError(
-                    f"the regressor {name} has the name of one of the regression's own parameters; rename the "
-                    "column, or drop it if it is an intercept, which is always included"
-                )
-            if self.columns.count(name) > 1:
-                raise UsageError(f"{name} is given twice among --column and --regressors; give it once")
+        check_regressor_names(self)
 
     def check_history(self, history: Floats) -> None:
         for name, column in zip(self.columns[1:], history.T[1:], strict=True):

@@ -1,6 +1,7 @@
 """A change of units, so that fits and alarms do not depend on those of the data."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,17 @@ class Units:
 
     def standardise(self, data: Floats) -> Floats:
         return (data - self.shift) / self.scale
+
+    def cycle_rows(self, history: Floats) -> int:
+        """The length of the longest cycle that `standardise` takes out; 0 if there is none."""
+        return 0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"shift": self.shift.tolist(), "scale": self.scale.tolist()}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Units":
+        return Units(np.array(saved["shift"], dtype=float), np.array(saved["scale"], dtype=float))
 
 
 def median(values: Floats) -> float:

@@ -46,6 +46,8 @@ class MonitorRecord:
     event: Alarm | None = None
     """The alarm that stopped it. A standing watch never stops, and keeps its alarms in `standing`."""
     standing: StandingState | None = None
+    choice: dict[str, str] | None = None
+    """What `--model auto` chose: a `sentence`, and the `flags` that would pin it."""
 
     @property
     def params(self) -> dict[str, float]:

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from seqmon.errors import UsageError
 from seqmon.options.declare import (
     ALPHA,
+    SWITCH,
     Parser,
     choice,
     number,
@@ -31,19 +33,31 @@ def freedom_of(law: str) -> float:
 
 ERROR_LAW = Parser(_error_law, "normal, or t:DF with DF above 2 and at most 1000", "normal|t:DF")
 
+CYCLE_NAMES = ("auto", "none", "day", "week", "year")
+_CYCLE_ROWS = whole(2, 10_000_000)
+
+
+def _cycle(value: Any) -> str:
+    return value if value in CYCLE_NAMES else str(_CYCLE_ROWS.convert(value))
+
+
+CYCLE = Parser(_cycle, "auto, none, day, week, year or a number of rows from 2", "CYCLE", CYCLE_NAMES)
+
 
 @dataclass(frozen=True)
 class ModelOptions:
     model: str = option(
         "garch",
         text("NAME"),
-        "garch, gjr, normal, exponential, poisson, ar, regression, sv, latent-poisson, latent-bernoulli, "
-        "moments or galton-watson.",
+        "auto, which chooses from the history and is a standing watch's default; or garch, gjr, normal, exponential, "
+        "poisson, negative-binomial, ar, regression, sv, latent-poisson, latent-bernoulli, moments, galton-watson "
+        "or empirical.",
     )
     order: tuple[int, ...] = option(
         (),
         several(whole(0, MAX_ORDER), "P[,Q]"),
-        "ARCH and GARCH lags (default 1,1), or the lags of ar and the latent models (default 1).",
+        "ARCH and GARCH lags (default 1,1), or the lags of ar and the latent models (default 1) and of "
+        "negative-binomial (default 0).",
     )
     mean: str = option("zero", choice("zero", "constant"), "Mean of a GARCH model.")
     arma: tuple[int, ...] = option((), several(whole(0, MAX_ORDER), "P,Q"), "ARMA mean of a GARCH model.")
@@ -56,6 +70,29 @@ class ModelOptions:
     estimator: str = option("cls", choice("cls", "wcls"), "Plain or weighted least squares for galton-watson.")
     presample: str = option("robust", choice("robust", "mean", "first"), "Start of the GARCH recursion.")
     scale: str = option("auto", choice("auto", "none"), "auto makes results independent of the data's units.")
+    season: tuple[str, ...] = option(
+        (),
+        several(CYCLE, "A,B"),
+        "Cycles in level and spread: day, week, year or a number of rows; auto finds them and any trend, and is the "
+        "default with --model auto; otherwise none.",
+    )
+    trend: bool = option(False, SWITCH, "Allow for a steady rise or fall of the level.")
+    timezone: str | None = option(
+        None, text("ZONE"), "The zone whose clocks the cycles follow, such as Europe/Berlin, for times given in UTC."
+    )
+
+    def __post_init__(self) -> None:
+        if "none" in self.season and len(self.season) > 1:
+            raise UsageError("--season none cannot stand beside a cycle; give one or the other")
+
+    @property
+    def named_cycles(self) -> tuple[str, ...]:
+        return tuple(name for name in dict.fromkeys(self.season) if name not in ("auto", "none"))
+
+    @property
+    def has_cycles(self) -> bool:
+        """Whether cycles or a trend are to be fitted or sought."""
+        return self.trend or any(name != "none" for name in self.season)
 
     @property
     def degrees_of_freedom(self) -> float:

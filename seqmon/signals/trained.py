@@ -87,7 +87,8 @@ def chosen_detector(model: Model, options: MonitorOptions) -> str:
 
 
 def monitored_model(model: Model, options: MonitorOptions) -> Model:
-    return model.with_capped_shocks() if options.shocks == "capped" else model
+    watched = model.for_monitoring()
+    return watched.with_capped_shocks() if options.shocks == "capped" else watched
 
 
 def _linear_weights(signal: Signal, options: MonitorOptions) -> Floats | None:

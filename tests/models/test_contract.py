@@ -25,13 +25,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning", "error::
 
 HISTORY = 2000
 COLUMNS = {"regression": ("y", "x1", "x2"), "galton-watson": ("a", "b")}
-COUNTS = ("poisson", "latent-poisson", "latent-bernoulli", "galton-watson")
+COUNTS = ("poisson", "negative-binomial", "latent-poisson", "latent-bernoulli", "galton-watson")
+WITHOUT_LOSS = ("galton-watson", "negative-binomial")
 CHANGES = {
     "garch": {"omega": 1.0},
     "gjr": {"omega": 1.0},
     "normal": {"mu": 0.5},
     "exponential": {"rate": 0.5},
     "poisson": {"lambda": 6.0},
+    "negative-binomial": {"mean": 7.0},
+    "empirical": {"mu": 0.5},
     "ar": {"phi1": 0.1},
     "regression": {"x2": 1.5},
     "sv": {"beta": 1.5},
@@ -126,7 +129,7 @@ def test_the_estimate_solves_the_score_equations(case):
     assert (scores.mean(axis=1) / scores.std(axis=1))[free] == pytest.approx(0, abs=1e-3)
 
 
-@over([case for case in ALL if case.name != "galton-watson"])  # Its two steps minimise no single loss.
+@over([case for case in ALL if case.name not in WITHOUT_LOSS])
 def test_scores_are_the_gradient_of_the_loss(case):
     data, theta = case.data[:150], case.model.example_theta() * 0.9 + 0.01
     gradient = jacobian(lambda point: np.array([case.model.loss(point, data)]), theta)[0]

@@ -31,6 +31,7 @@ class Garch(Model):
     default_order = (1, 1)
     default_signals = ("score", "magnitude", "surge")
     is_volatility = True
+    values_are = "returns"
     advised_rows = 450
     sides = 1
 

@@ -30,6 +30,7 @@ class StochasticVolatility(LatentModel):
     law = NormalLaw()
     plain_law = "returns of constant volatility, so use a longer history with a turbulent spell in it, or --model garch"
     is_volatility = True
+    values_are = "returns"
     default_signals = ("score", "magnitude")
 
     def units(self, history: Floats) -> Units:

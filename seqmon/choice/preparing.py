@@ -1,0 +1,58 @@
+"""The one way from a table to a model and the observations that it is fitted to."""
+
+from dataclasses import replace
+
+from seqmon.choice.choosing import choose
+from seqmon.clock import DAY, time_bound
+from seqmon.cycles.positions import usual_step
+from seqmon.models.base import Model
+from seqmon.models.registry import create_model, model_class
+from seqmon.options import HistoryOptions, ModelOptions
+from seqmon.tabular import Table
+from seqmon.transforms import Observed, observe
+
+
+def observations_for(model: Model, table: Table, transform: str, history: HistoryOptions | None = None) -> Observed:
+    observed = observe(table, transform, model.is_volatility, history)
+    return replace(observed, values=model.placed(observed.values, observed.times, table.clock))
+
+
+def _history_part(table: Table, history: HistoryOptions | None) -> Table:
+    """The choice must not see the rows that are to be watched."""
+    if history and history.history_end is not None and table.times is not None:
+        end = time_bound(history.history_end, "--history-end", last=True)
+        return table.part(slice(int(table.times.searchsorted(end, "right"))))
+    return table.part(slice(history.history if history else None))
+
+
+def _may_gain_cycles(chosen: ModelOptions, table: Table) -> bool:
+    kind = model_class(chosen.model).values_are
+    if kind == "returns":
+        return table.times is not None and usual_step(table.times) < DAY / 2
+    return kind is not None
+
+
+def model_and_observations(
+    table: Table,
+    options: ModelOptions,
+    transform: str = "auto",
+    history: HistoryOptions | None = None,
+    *,
+    renews: bool = False,
+) -> tuple[Model, Observed]:
+    """With `--model auto`, the observations' `choice` tells what was chosen.
+
+    A model that `renews` its fit keeps that choice, but may gain a cycle or a trend that the history was too short
+    to show.
+    """
+    if options.model != "auto":
+        model = create_model(options, table.columns)
+        return model, observations_for(model, table, transform, history)
+    choice = choose(_history_part(table, history), options, transform)
+    chosen = choice.options
+    seeks_cycles = not options.season or "auto" in options.season
+    if renews and seeks_cycles and _may_gain_cycles(chosen, table) and chosen.scale != "none":
+        chosen = replace(chosen, season=(*chosen.season, "auto"))
+    model = create_model(chosen, table.columns)
+    told = {"sentence": choice.sentence(model.label), "flags": choice.flags}
+    return model, replace(observations_for(model, table, choice.transform, history), choice=told)

@@ -1,0 +1,109 @@
+"""Fitting a Pattern: the trend and each cycle in turn, to what the others leave (local scoring)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.cycles.grids import grids_of
+from seqmon.cycles.pattern import Pattern, Profile, Trend
+from seqmon.cycles.positions import ROW, TIME
+from seqmon.cycles.smoothing import SlotSums, evidence, fitted_tables
+
+# In standard errors: what a cycle or a trend that the user did not name must show. Taking one that is not there
+# costs little, and overlooking one raises false alarms.
+CYCLE_EVIDENCE = 2.9
+TREND_EVIDENCE = 2.6
+# The log of the likelihood ratio that changes a trend's shape from the usual one.
+SHAPE_EVIDENCE = 3.0
+# A trend's noise is read from the means of this many stretches of the history too, for series that wander.
+STRETCHES = 12
+
+
+def _mean(values: Floats, weights: Floats) -> float:
+    return float(weights @ values / weights.sum())
+
+
+def _slope(regressor: Floats, values: Floats, weights: Floats) -> float:
+    centred = regressor - _mean(regressor, weights)
+    return float((weights * centred) @ values / (weights @ centred**2 + 1e-300))
+
+
+def first_pattern(
+    history: Floats, values: Floats, named: Sequence[str], candidates: Sequence[str], *, with_trend: bool
+) -> Pattern:
+    """An added pattern of the named cycles, and of those candidates that the values show, shortest first."""
+    times = history[:, TIME]
+    trend = Trend(float(times.max() + times.min()) / 2, max(float(np.ptp(times)), 1.0), 0.0)
+    pattern = Pattern(0.0, trend=trend if with_trend else None, last_row=float(history[:, ROW].max()))
+    weights = np.ones(len(values))
+    pattern = improved(pattern, history, values, weights)
+    residuals = values - pattern.at(history, held_out=False)
+    cycles = {name: grids_of(name, history) for name in (*named, *candidates)}
+    for name in sorted(cycles, key=lambda each: cycles[each][0].period):
+        sums = (SlotSums.of(grid, history, residuals, weights) for grid in cycles[name])
+        if name in named or any(evidence(each) > CYCLE_EVIDENCE for each in sums):
+            added = [Profile(grid, np.zeros((grid.folds + 1, grid.slots))) for grid in cycles[name]]
+            pattern = replace(pattern, profiles=(*pattern.profiles, *added))
+            pattern = improved(pattern, history, residuals, weights, first=len(pattern.profiles) - len(added))
+            residuals = values - pattern.at(history, held_out=False)
+    return pattern
+
+
+def improved(pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, first: int = 0) -> Pattern:
+    """One turn over the profiles from the `first` on. A multiplied pattern's residuals are value / expected - 1."""
+    profiles = list(pattern.profiles)
+    for index in range(first, len(profiles)):
+        grid = profiles[index].grid
+        partial = residuals + profiles[index].at(history, None)
+        profiles[index] = Profile(grid, fitted_tables(SlotSums.of(grid, history, partial, weights)))
+        residuals = partial - profiles[index].at(history, None)
+    trend = pattern.trend
+    if trend is not None:
+        ages = trend.ages(history)
+        effects = ages / (1 + trend.slope * ages) if trend.is_straight else ages
+        step = _slope(effects, residuals, weights)
+        residuals = residuals - step * effects
+        # A straight rise must stay above zero over the whole history.
+        limit = 1.95 if trend.is_straight else math.inf
+        trend = replace(trend, slope=min(max(trend.slope + step, -limit), limit))
+    constant = pattern.constant + _mean(residuals, weights)
+    return replace(pattern, constant=constant, trend=trend, profiles=tuple(profiles))
+
+
+def _noise(residuals: Floats, weights: Floats) -> float:
+    """The variance of a long sum of residuals, per unit of weight, allowing for their correlation."""
+    scaled = residuals * np.sqrt(weights)
+    variance = max(float(scaled @ scaled) / len(scaled), 1e-300)
+    correlation = min(max(float(scaled[1:] @ scaled[:-1]) / len(scaled) / variance, 0.0), 0.99)
+    length = max(len(scaled) // STRETCHES, 1)
+    sums = scaled[: len(scaled) // length * length].reshape(-1, length).sum(axis=1)
+    return max(variance * (1 + correlation) / (1 - correlation), float(np.mean(sums**2)) / length)
+
+
+def _information(regressor: Floats, residuals: Floats, weights: Floats) -> float:
+    """One over the variance of this regressor's coefficient."""
+    centred = regressor - _mean(regressor, weights)
+    return float(weights @ centred**2) / _noise(residuals, weights)
+
+
+def shows_trend(trend: Trend, history: Floats, residuals: Floats, weights: Floats) -> bool:
+    return trend.slope**2 * _information(trend.ages(history), residuals, weights) > TREND_EVIDENCE**2
+
+
+def with_trend_shaped(
+    pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, *, usually_straight: bool
+) -> Pattern:
+    """A multiplied pattern that grows by equal factors, made to grow by equal amounts if that suits it better."""
+    trend = pattern.trend
+    if trend is None or not pattern.is_multiplied:
+        return pattern
+    squares = trend.ages(history) ** 2
+    bend = _slope(squares, residuals, weights)
+    straight_bend = -(trend.slope**2) / 2
+    for_straight = (bend**2 - (bend - straight_bend) ** 2) * _information(squares, residuals, weights) / 2
+    if for_straight < (-SHAPE_EVIDENCE if usually_straight else SHAPE_EVIDENCE):
+        return pattern
+    return replace(pattern, trend=replace(trend, slope=2 * math.tanh(trend.slope / 2), is_straight=True))

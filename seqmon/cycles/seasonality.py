@@ -1,0 +1,171 @@
+"""All that a history says of a row's time, and a series with that taken out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.cycles.fixed import fixed_profile
+from seqmon.cycles.grids import calendar_cycles, periods_in
+from seqmon.cycles.kinds import Kind
+from seqmon.cycles.levels import (
+    Wanted,
+    count_noise,
+    measured_level,
+    multiplied_level,
+    spread_power,
+    usual_sizes,
+    waiting_noise,
+)
+from seqmon.cycles.pattern import Pattern, Profile
+from seqmon.cycles.periods import likely_periods
+from seqmon.cycles.positions import POSITIONS
+
+# Differences below this share of the values' size are rounding.
+ROUNDING = 1e-12
+# A pattern that misses by less than this share of the values' spread is exact, and may then miss by ten times that.
+EXACT = 1e-4
+# No time's spread is taken for less than this share of the usual one.
+LEAST_SPREAD = 0.02
+# Fewer values other than 0 say nothing of a cycle or a trend.
+FEWEST_EVENTS = 10
+FLAT = Pattern(0.0, is_multiplied=True)
+
+
+@dataclass(frozen=True)
+class Seasonality:
+    kind: Kind
+    level: Pattern
+    spread: Pattern = FLAT
+    power: float = 0.0
+    """The spread also follows this power of the level."""
+    fixed: Profile | None = None
+    tolerance: float = 0.0
+    """A value this near its level is at it."""
+    regressors: tuple[Pattern, ...] = ()
+    """Their own cycles and trend are taken out too, or those would be counted twice."""
+    periods: float = 0.0
+    """How often the history held its longest cycle in level; 0 if there is none."""
+
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        fixed = () if self.fixed is None else (self.fixed.grid.name,)
+        return tuple(dict.fromkeys((*self.level.cycles, *fixed, *self.spread.cycles)))
+
+    def longest_cycle(self, history: Floats) -> int:
+        """In rows; 0 if there is none."""
+        return max((round(len(history) / periods_in(name, history)) for name in self.cycles), default=0)
+
+    def _levels(self, rows: Floats) -> tuple[Floats, np.ndarray]:
+        """Each row's expected value, and whether the series is always at it then."""
+        levels = self.level.at(rows)
+        if self.fixed is None:
+            return levels, np.zeros(len(rows), bool)
+        fixed = self.fixed.at(rows, None)
+        is_fixed = ~np.isnan(fixed)
+        return np.where(is_fixed, fixed, levels), is_fixed
+
+    def expected(self, rows: Floats) -> Floats:
+        return self._levels(rows)[0]
+
+    def spreads(self, rows: Floats) -> Floats:
+        """As multiples of the usual spread."""
+        logs = self.spread.departures(rows)
+        if self.power:
+            logs = logs + self.power * self.level.departures(rows)
+        return np.maximum(np.exp(logs), LEAST_SPREAD)
+
+    def removed(self, rows: Floats) -> tuple[Floats, np.ndarray]:
+        """The rows as at a usual time, without their positions; and which sit at a fixed value. Counts stay."""
+        plain = rows[:, :-POSITIONS].copy()
+        for column, pattern in enumerate(self.regressors, 1):
+            plain[:, column] -= pattern.departures(rows)
+        at_rest = np.zeros(len(rows), bool)
+        if self.kind == "returns":
+            plain[:, 0] /= self.spreads(rows)
+        elif self.kind == "waits":
+            plain[:, 0] /= np.exp(self.level.departures(rows))
+        elif self.kind == "measurements":
+            levels, is_fixed = self._levels(rows)
+            residuals = rows[:, 0] - levels
+            is_usual = np.abs(residuals) <= self.tolerance
+            at_rest = is_fixed & is_usual
+            plain[:, 0] = self.level.usual + np.where(is_usual, 0.0, residuals) / self.spreads(rows)
+        return plain, at_rest
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {
+            "level": self.level.to_dict(),
+            "spread": self.spread.to_dict(),
+            "fixed": self.fixed and self.fixed.to_dict(),
+            "regressors": [each.to_dict() for each in self.regressors],
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Seasonality":
+        parts: dict[str, Any] = {
+            "level": Pattern.from_dict(saved["level"]),
+            "spread": Pattern.from_dict(saved["spread"]),
+            "fixed": saved["fixed"] and Profile.from_dict(saved["fixed"]),
+            "regressors": tuple(map(Pattern.from_dict, saved["regressors"])),
+        }
+        return cls(**saved | parts)
+
+
+def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
+    values = history[:, 0]
+    tolerance = ROUNDING * float(np.median(np.abs(values)))
+    if history.shape[1] > 1 + POSITIONS:
+        # A regression's errors have a spread of their own, of which the values' spread says nothing.
+        return Seasonality("measurements", measured_level(history, values, wanted, may_multiply=False))
+    fixed = fixed_profile(history, values, (*wanted.cycles, *wanted.candidates), tolerance)
+    moving = history if fixed is None else history[np.isnan(fixed.at(history, None))]
+    if len(moving) < max(len(history) / 20, 10) or not np.ptp(moving[:, 0]):
+        return Seasonality("measurements", Pattern(float(np.median(values))), fixed=fixed, tolerance=tolerance)
+    level = measured_level(moving, moving[:, 0], wanted)
+    levels = level.at(moving)
+    residuals = moving[:, 0] - levels
+    exact = EXACT * float(np.ptp(np.quantile(levels, [0.16, 0.84])))
+    if np.quantile(np.abs(residuals), 0.9) < exact:
+        return Seasonality("measurements", level, fixed=fixed, tolerance=10 * exact)
+    power = spread_power(residuals, levels) if level.is_multiplied else 0.0
+    found = Seasonality("measurements", level, power=power, fixed=fixed, tolerance=tolerance)
+    sizes = np.abs(residuals) / found.spreads(moving)
+    return replace(found, spread=usual_sizes(moving, sizes, Wanted(candidates=(*wanted.cycles, *wanted.candidates))))
+
+
+def _of_kind(kind: Kind, history: Floats, wanted: Wanted) -> Seasonality:
+    values = history[:, 0]
+    if kind == "measurements":
+        return _of_measurements(history, wanted)
+    if not np.ptp(np.abs(values)) or np.count_nonzero(values) < FEWEST_EVENTS:
+        return Seasonality(kind, FLAT)
+    if kind == "returns":
+        return Seasonality(kind, FLAT, usual_sizes(history, np.abs(values), wanted))
+    noise = count_noise if kind == "counts" else waiting_noise
+    return Seasonality(kind, multiplied_level(history, values, noise, wanted))
+
+
+def fit_seasonality(
+    history: Floats,
+    kind: Kind,
+    cycles: tuple[str, ...] = (),
+    *,
+    trend: bool = False,
+    seeks_cycles: bool = False,
+    seeks_trend: bool = False,
+) -> Seasonality:
+    """The named cycles and trend of rows that have their positions, and any others sought that they show."""
+    candidates = [name for name in calendar_cycles(history) if name not in cycles] if seeks_cycles else []
+    wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend)
+    with np.errstate(all="ignore"):
+        found = _of_kind(kind, history, wanted)
+        if seeks_cycles and not cycles and not found.cycles and kind != "returns":
+            periods = likely_periods(history[:, 0])
+            if periods:
+                found = _of_kind(kind, history, replace(wanted, candidates=tuple(periods)))
+        same = Wanted(found.level.cycles, trend=found.level.trend is not None)
+        regressors = [measured_level(history, each, same, may_multiply=False) for each in history.T[1:-POSITIONS]]
+    periods_held = min((periods_in(name, history) for name in found.level.cycles), default=0.0)
+    return replace(found, regressors=tuple(regressors), periods=periods_held)
