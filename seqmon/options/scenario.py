@@ -6,6 +6,7 @@ from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.options.declare import POSITIVE, PROBABILITY, SWITCH, Parser, choice, number, option, several, text, whole
+from seqmon.options.durations import DURATION
 from seqmon.options.model import ERROR_LAW
 from seqmon.options.reading import MAX_HISTORY
 
@@ -56,6 +57,18 @@ class ScenarioOptions:
     outlier_period: str = option("both", choice("both", "history", "monitoring"), "Where outliers fall; see --history.")
     outlier_horizon: int | None = option(None, whole(1), "Outliers stop this many rows after the history.")
     history: int | None = option(None, whole(1, MAX_HISTORY), "Length of the history, for the outliers' period.")
+    step: float | None = option(
+        None, DURATION, "Time between rows, which adds a column of times (default: 1h with --season day, else 1d)."
+    )
+    season_size: float = option(
+        1.0,
+        number(),
+        "How far each cycle of --season swings either way: in standard deviations of measurements, and as the "
+        "logarithm of a factor for counts, waiting times and returns.",
+    )
+    season_spread: float = option(0.0, number(), "The same for the spread of measurements, as a factor's logarithm.")
+    season_shape: str = option("smooth", choice("smooth", "sharp"), "A sine, or steps such as office hours make.")
+    trend_size: float = option(0.1, number(), "How far --trend rises in 1,000 rows, in the units of --season-size.")
 
     def __post_init__(self) -> None:
         if len(self.change) != len(self.change_at):
@@ -72,7 +85,7 @@ class SimulateOptions:
     seed: int = option(0, whole(0), "Seed of the simulation.")
     column: tuple[str, ...] = option((), several(text("NAME"), "NAME"), "Column names; one a type for galton-watson.")
     regressors: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Names of a regression's regressors.")
-    start: str | None = option(None, text("TIME"), "Add a column of dates, one a day from this one.")
+    start: str | None = option(None, text("TIME"), "Add a column of times, from this one; see --step.")
     prices: bool = option(False, SWITCH, "Print prices, from 100, whose percent log-returns are the series.")
     rate: float | None = option(None, POSITIVE, "Print this many rows a second.")
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.clock import DAY, Clock, time_bound
+from seqmon.clock import time_bound
 from seqmon.errors import DataError
 from seqmon.options.scenario import SimulateOptions
 from seqmon.output import columns
 from seqmon.output.messages import emit
 from seqmon.output.results import csv_lines
+from seqmon.studies.waves import Waves
 
 FIRST_PRICE = 100.0
 
@@ -37,21 +38,25 @@ def _paced(blocks: Iterable[Floats], rate: float) -> Iterable[Floats]:
             done += min(step, len(block) - first)
 
 
-def write_series(blocks: Iterable[Floats], names: Sequence[str], options: SimulateOptions, as_json: bool) -> None:
-    date = None if options.start is None else time_bound(options.start, "--start", last=False)
-    names = [*([] if date is None else ["date"]), *names]
+def write_series(
+    blocks: Iterable[Floats], names: Sequence[str], waves: Waves, options: SimulateOptions, as_json: bool
+) -> None:
+    clock = waves.clock
+    if clock:
+        names = ["date" if clock.kind == "date" else "time", *names]
+    done = 0
     if not as_json:
         emit(csv_lines([names]))
     blocks = _as_prices(blocks) if options.prices else blocks
     for block in _paced(blocks, options.rate) if options.rate else blocks:
         whole = np.abs(block).max() < 2**53 and not (block % 1).any()
         cells: list[list[Any]] = [[columns.numbers(each)] for each in (block.astype(np.int64) if whole else block).T]
-        if date is not None:
-            if date + len(block) * DAY > time_bound("9998", "--start", last=True):
+        if clock:
+            if waves.start + (done + len(block)) * waves.step > time_bound("9998", "--start", last=True):
                 raise DataError("the dates would pass the year 9998; simulate fewer rows, or drop --start")
-            dates = columns.iso_times(date + DAY * np.arange(len(block)), Clock("date"))
+            dates = columns.iso_times(waves.times(done, len(block)), clock)
             cells.insert(0, ['"', dates, '"'] if as_json else [dates])
-            date += len(block) * DAY
+            done += len(block)
         parts: list[Any] = ["{"] if as_json else []
         for at, (name, cell) in enumerate(zip(names, cells, strict=True)):
             parts += [("," if at else "") + (f"{json.dumps(name)}:" if as_json else ""), *cell]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from seqmon.errors import UsageError
-from seqmon.models.base import Model
 from seqmon.options import ModelOptions, MonitorOptions, Settings, TestOptions, build, check_names, layered
 from seqmon.options.scenario import CellOptions, ScenarioOptions, SimulateOptions, StudyOptions
 from seqmon.signals.trained import chosen_signals
@@ -32,7 +31,7 @@ class Cell:
     scenario: Scenario
     rows: int
     """The whole series, history included."""
-    model: Model
+    model_options: ModelOptions
     procedure: MonitorOptions | TestOptions
 
     @property
@@ -48,7 +47,7 @@ class Cell:
         scenario = vars(self.scenario.options)
         if (self.change_row or math.inf) >= self.history > 0:
             scenario = scenario | {"change": (), "change_at": ()}
-        models = (self.model.options, self.model.columns, self.scenario.model.options)
+        models = (self.model_options, self.scenario.model.columns, self.scenario.model.options)
         return repr((models, self.procedure, scenario, self.runs, self.seed))
 
 
@@ -59,7 +58,12 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
         build(ModelOptions, settings),
         build(ScenarioOptions, {"history": settings.get("history")}).history,
     )
-    model = simulated_model(options, names.column, names.regressors)
+    is_chosen = options.model == "auto"
+    if (is_chosen or "auto" in options.season) and "truth" not in settings:
+        raise UsageError('`auto` does not say what to simulate; add a `truth`, such as { model = "normal" }')
+    truth_options = build(ModelOptions, _table(settings["truth"], "truth")) if "truth" in settings else options
+    truth = simulated_model(truth_options, names.column, names.regressors)
+    model = truth if is_chosen else simulated_model(options, names.column, names.regressors)
     procedure: MonitorOptions | TestOptions
     if own.task == "test":
         procedure, rows = build(TestOptions, settings), own.rows
@@ -81,15 +85,12 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
         settings = settings | {"change_at": int(rows * own.change_share)}
     elif "change" not in settings:
         settings = settings | {"change_at": None}
-    truth = model
-    if "truth" in settings:
-        truth = simulated_model(build(ModelOptions, _table(settings["truth"], "truth")), names.column, names.regressors)
     if paper is not None and not isinstance(paper, int | float):
         raise UsageError("`paper` is a number, or a list with a number for each point of the grid")
     scenario = Scenario(truth, build(ScenarioOptions, settings))
     if max(scenario.options.change_at, default=0) >= rows:
         raise UsageError(f"a change would come after the last of the {rows} rows; make it earlier, or raise `rows`")
-    return Cell(own.name, varied, paper, study.runs, study.seed, scenario, rows, model, procedure)
+    return Cell(own.name, varied, paper, study.runs, study.seed, scenario, rows, options, procedure)
 
 
 def _table(value: Any, name: str) -> Mapping[str, Any]:

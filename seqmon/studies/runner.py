@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
+from seqmon.choice import model_and_observations
 from seqmon.errors import DataError, FitError
-from seqmon.monitor.memory import Position
+from seqmon.models.base import Model
 from seqmon.monitor.monitor import Monitor
-from seqmon.monitor.training import train_monitor
+from seqmon.monitor.training import fit_observed
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import MonitorOptions, TestOptions
 from seqmon.retrospective.analysis import run_cusum
 from seqmon.studies.design import Cell
-from seqmon.transforms import Transform
+from seqmon.tabular import Table
+from seqmon.transforms import Observed
 
 RUNS_A_TASK = 10
 
@@ -34,10 +36,22 @@ class Task:
     runs: range
 
 
-def _trained(cell: Cell, options: MonitorOptions, history: np.ndarray, run: int) -> Monitor:
+def _observed(cell: Cell, table: Table, *, renews: bool = False) -> tuple[Model, Observed]:
+    transform = "auto" if cell.model_options.model == "auto" else "none"
+    return model_and_observations(table, cell.model_options, transform, renews=renews)
+
+
+def _trained(cell: Cell, options: MonitorOptions, history: Table, run: int) -> Monitor:
     # Each run has its own bootstrap seed, so that the bootstrap's noise is part of what is measured.
     options = replace(options, seed=int(np.random.SeedSequence([cell.seed, run]).generate_state(1)[0]))
-    return train_monitor(cell.model, history, None, None, Transform("none"), Position.after(history, None), options)
+    model, observed = _observed(cell, history, renews=options.false_alarm_every is not None)
+    return fit_observed(model, observed, options, {})
+
+
+def _rows_to_alarm(monitor: Monitor, table: Table) -> float:
+    while len(table.values) and not monitor.finished:
+        table = table.part(slice(monitor.advance(table.values, table.times).consumed, None))
+    return monitor.alarm or math.inf
 
 
 def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
@@ -45,14 +59,15 @@ def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
     trained = None
     for cell in cells:
         try:
-            series = cell.scenario.series(cell.rows, [cell.seed, run])
+            table = cell.scenario.table(cell.rows, [cell.seed, run])
             if isinstance(cell.procedure, TestOptions):
-                cusum = run_cusum(cell.model, series, cell.procedure)[1]
+                model, observed = _observed(cell, table)
+                cusum = run_cusum(model, observed.values, cell.procedure)[1]
                 found.append(cusum.change_row if cusum.pvalue < cell.procedure.level else math.inf)
             else:
-                trained = trained or _trained(cell, cell.procedure, series[: cell.history], run)
+                trained = trained or _trained(cell, cell.procedure, table.part(slice(cell.history)), run)
                 monitor = copy.deepcopy(trained) if len(cells) > 1 else trained
-                found.append(cell.history + (monitor.run(series[cell.history :]).alarm or math.inf))
+                found.append(cell.history + _rows_to_alarm(monitor, table.part(slice(cell.history, None))))
         except (FitError, DataError) as error:
             found.append(str(error))
     return found

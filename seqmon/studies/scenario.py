@@ -10,9 +10,12 @@ from seqmon.arrays import Floats
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import BURN_IN, Innovations, Model, unit_shocks
 from seqmon.models.registry import create_model, model_class
+from seqmon.models.seasonal import Seasonal
 from seqmon.options import ModelOptions
 from seqmon.options.model import freedom_of
 from seqmon.options.scenario import Assignments, ScenarioOptions
+from seqmon.studies.waves import Waves
+from seqmon.tabular import Table
 
 BLOCK_ROWS = 16_384
 
@@ -38,8 +41,14 @@ def _assigned(model: Model, theta: Floats, assignments: Assignments) -> Floats:
 
 
 class Scenario:
-    def __init__(self, model: Model, options: ScenarioOptions) -> None:
-        self.model, self.options = model, options
+    def __init__(self, model: Model, options: ScenarioOptions, start: int | None = None) -> None:
+        self.waves = Waves(model.options, options, start)
+        if isinstance(model, Seasonal):
+            model = model.plain
+        if options.season_spread and model.values_are != "measurements":
+            raise UsageError(f"the spread of the {model.name} model follows its level; drop --season-spread")
+        self.model = model
+        self.options = options
         self.thetas = [_assigned(model, model.example_theta(), options.theta)]
         for change in options.change:
             self.thetas.append(_assigned(model, self.thetas[-1], change))
@@ -86,6 +95,12 @@ class Scenario:
             return self.model.spread(self.thetas[0]), True, True
         return self.model.spread(self.thetas[0]), not (sample % 1).any(), False
 
+    @cached_property
+    def _usual(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the first column."""
+        sample = self.model.sample(self.thetas[0], 20_000, np.random.default_rng(0))[:, 0]
+        return float(sample.mean()), float(sample.std())
+
     def _with_outliers(self, block: Floats, rng: np.random.Generator) -> Floats:
         spread, whole, binary = self._kind_of_values
         watched = block[:, : 1 if self.model.has_regressors else None]
@@ -112,12 +127,25 @@ class Scenario:
             theta = self.thetas[sum(row <= done for row in options.change_at)]
             spoil = options.outliers > 0 and self.spoilt[0] <= done < self.spoilt[1]
             in_shocks = spoil and options.outlier_kind == "innovation"
+            innovations = self._innovations(outlier_rng if in_shocks else None)
+            span = range(done, done + count)
             with np.errstate(all="ignore"):
-                block = model.simulate(theta, count, rng, state, self._innovations(outlier_rng if in_shocks else None))
+                block, waves = self.waves.simulate(model, theta, span, rng, state, innovations)
             if not np.isfinite(block).all():
                 raise DataError("the simulated series exploded; choose less persistence, or fewer or smaller outliers")
-            yield self._with_outliers(block.copy(), outlier_rng) if spoil and not in_shocks else block
+            if spoil and not in_shocks:
+                block = self._with_outliers(block.copy(), outlier_rng)
+            if waves is not None:
+                self.waves.add(model, block, waves, span, self._usual)
+            yield block
             done += count
 
     def series(self, rows: int, seed: Sequence[int]) -> Floats:
         return np.concatenate(list(self.blocks(rows, seed)))
+
+    def table(self, rows: int, seed: Sequence[int]) -> Table:
+        """The series as if it had been read, with its times if it has any."""
+        model = self.model
+        watched = 1 if model.has_regressors else len(model.columns)
+        times = self.waves.times(0, rows) if self.waves.is_timed else None
+        return Table(self.series(rows, seed), model.columns, watched, times, self.waves.clock)

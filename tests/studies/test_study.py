@@ -56,7 +56,7 @@ def test_failed_fits_are_counted_and_left_out_of_the_rate():
     (cell,) = results(
         'model = "poisson"\ntheta = [0.05]\nalpha = 0\nruns = 40\nhistory = 20\nrows = 20\npreset = "published"'
     )
-    assert 5 < cell["failed"] < 25 and "constant" in cell["first_failure"]
+    assert 5 < cell["failed"] < 25 and "nothing is left to watch" in cell["first_failure"]
     assert cell["rate_error"] == pytest.approx(math.sqrt(cell["rate"] * (1 - cell["rate"]) / (40 - cell["failed"])))
 
 
