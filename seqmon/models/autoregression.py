@@ -40,7 +40,8 @@ class Autoregression(LinearModel):
         self.param_names = ("const", *(f"phi{lag + 1}" for lag in range(self.warmup)), "sigma")
 
     def design(self, data: Floats, state: Floats) -> Floats:
-        order, rows = self.warmup, len(data)
+        order = self.warmup
+        rows = len(data)
         series = np.concatenate((state[:order], data[:, 0]))
         state[:order] = series[rows:]
         design = np.empty((order + 1, rows))
@@ -107,7 +108,8 @@ class AutoregressionWording(Wording[Autoregression]):
 @sampling_of.register(Autoregression)
 class AutoregressionSampling(Sampling[Autoregression]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
-        shocks, level = own_shocks(self.model, theta, history), median(history[:, 0])
+        shocks = own_shocks(self.model, theta, history)
+        level = median(history[:, 0])
 
         def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
             # Near a unit root the constant says little about the level, so the history's own is kept.
@@ -120,6 +122,7 @@ class AutoregressionSampling(Sampling[Autoregression]):
         reflected = theta.copy()
         reflected[1:-1] += theta[1:-1] - refitted[1:-1]
         reflected = _stationary(reflected)
-        if (pull := 1 - theta[1:-1].sum()) > 1 - MOST_PERSISTENT:
+        pull = 1 - theta[1:-1].sum()
+        if pull > 1 - MOST_PERSISTENT:
             reflected[0] *= (1 - reflected[1:-1].sum()) / pull
         return reflected

@@ -24,7 +24,8 @@ def count_quantile(shock: float, mean: float, variance: float) -> float:
         # A binomial needs a whole number of trials, which moves its variance a little.
         trials = max(mean // 1 + 1, (mean * mean / (mean - variance) + 0.5) // 1)
         variance = mean * (1 - mean / trials)
-    growth, base = 1 - mean / variance, mean * mean / variance
+    growth = 1 - mean / variance
+    base = mean * mean / variance
     chance = math.exp(base * (math.log1p(-growth) / growth if abs(growth) > 1e-9 else -1.0))
     left = 0.5 * math.erfc(-shock / math.sqrt(2)) - chance
     count = 0.0
@@ -43,7 +44,8 @@ def branch(means: Floats, variances: Floats, last: Floats, shocks: Floats) -> No
     rows, types = shocks.shape
     for t in range(rows):
         for i in range(types):
-            mean, variance = means[i, types], variances[i, types]
+            mean = means[i, types]
+            variance = variances[i, types]
             for j in range(types):
                 mean += means[i, j] * last[j]
                 variance += variances[i, j] * last[j]

@@ -189,7 +189,8 @@ class _OwnMean(_Own, GaussianModel):
         errors = history[:, 0] - self.mean(coefficients, history)
         unit = robust_size(errors) if alpha else math.sqrt(np.mean(errors**2))
         linear = fastest(kernels.objective, len(history) * len(coefficients), EVALUATIONS * kernels.MICROSECONDS)
-        scratch, origin = np.empty((3, len(history))), np.zeros(len(coefficients) + 1)
+        scratch = np.empty((3, len(history)))
+        origin = np.zeros(len(coefficients) + 1)
 
         def objective(point: Floats, _: None, gradient: Floats, hessian: Floats) -> float:
             errors, design = self._errors_and_design(point[:-1], history)
@@ -198,7 +199,8 @@ class _OwnMean(_Own, GaussianModel):
             origin[-1] = point[-1]
             return linear(origin, (errors, design, alpha, unit, scratch), gradient, hessian)
 
-        point, upper = np.append(coefficients, 0.0), np.full(len(origin), math.inf)
+        point = np.append(coefficients, 0.0)
+        upper = np.full(len(origin), math.inf)
         lower = np.append(-upper[:-1], -3 * COLLAPSE)
         converged = unit > 0 and find_minimum(objective, None, point, lower, upper, TOLERANCE)[1]
         theta = np.append(point[:-1], unit * np.exp(point[-1]))

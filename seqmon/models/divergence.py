@@ -76,12 +76,15 @@ class DivergenceModel(Model):
         strongest. After two, it also counts by how far out it is. The rows of a run are len(earlier) / 2 apart, and
         `earlier` carries the last flags to the next block.
         """
-        flags, step = np.concatenate((earlier > 0, reach > 1)), len(earlier) // 2
+        flags = np.concatenate((earlier > 0, reach > 1))
+        step = len(earlier) // 2
         earlier[:] = flags[len(values) :]
         rows = flags[step : step + len(values)].nonzero()[0]
         if not len(rows):
             return values, 1.0
-        values, factors, third = values.copy(), np.ones(len(values)), rows[flags[rows]]
+        values = values.copy()
+        factors = np.ones(len(values))
+        third = rows[flags[rows]]
         values[rows] = np.minimum(np.maximum(values[rows], low), high)
         factors[third] = np.minimum(np.maximum(reach[third], 1.0), MOST_RUN_WEIGHT)
         return values, factors

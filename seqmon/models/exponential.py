@@ -84,7 +84,8 @@ class Exponential(DivergenceModel):
         return theta / units.scale[0]
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
-        values, alpha = np.ascontiguousarray(history[:, 0]), self.options.alpha
+        values = np.ascontiguousarray(history[:, 0])
+        alpha = self.options.alpha
         if not values.any():
             return Estimate(self.example_theta(), converged=False)
         if alpha == 0:
@@ -101,7 +102,9 @@ class Exponential(DivergenceModel):
         return np.zeros(2)
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        sizes, alpha, out = _sizes(theta, data), self.options.alpha, np.empty((1, len(data)))
+        sizes = _sizes(theta, data)
+        alpha = self.options.alpha
+        out = np.empty((1, len(data)))
         factors: Floats | float = 1.0
         if self.holds_runs:
             sizes, factors = self.held_in_runs(sizes, sizes / FAR, 0.0, 1 + 1 / alpha, state)

@@ -188,7 +188,8 @@ class GaltonWatsonSampling(Sampling[GaltonWatson]):
         def sample(theta: Floats, rows: int, rng: np.random.Generator) -> Floats:
             steady = theta.copy()
             means = self.model.matrices(steady)[0]
-            if (growth := _growth(means)) > MOST_PERSISTENT:
+            growth = _growth(means)
+            if growth > MOST_PERSISTENT:
                 means[:, :-1] *= MOST_PERSISTENT / growth
                 means[:, -1] = level - means[:, :-1] @ level
             shocks = rng.standard_normal((BURN_IN + rows, len(level))) @ mixing

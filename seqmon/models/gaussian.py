@@ -53,7 +53,8 @@ class GaussianModel(DivergenceModel):
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         alpha = self.options.alpha
         z, design = self.linearised(theta, data, state)
-        flags, bounds = state[self.warmup : 3 * self.warmup + 2], state[3 * self.warmup + 2 :]
+        flags = state[self.warmup : 3 * self.warmup + 2]
+        bounds = state[3 * self.warmup + 2 :]
         factors: Floats | float = 1.0
         if not self.is_capped:
             bounds = np.array([-HUGE, HUGE] * len(design))
@@ -105,13 +106,15 @@ class LinearModel(GaussianModel):
         return design
 
     def linearised(self, theta: Floats, data: Floats, state: Floats) -> tuple[Floats, Floats]:
-        design, z = self.design(data, state), np.empty(len(data))
+        design = self.design(data, state)
+        z = np.empty(len(data))
         standardise = fastest(kernels.standardise, design.size, kernels.MICROSECONDS)
         standardise(np.ascontiguousarray(data[:, 0]), design, theta, theta[-1], z)
         return z, design
 
     def _response_and_design(self, history: Floats) -> tuple[Floats, Floats]:
-        lags, rest = history[: self.warmup, 0].copy(), history[self.warmup :]
+        lags = history[: self.warmup, 0].copy()
+        rest = history[self.warmup :]
         return np.ascontiguousarray(rest[:, 0]), self.design(rest, lags)
 
     def units(self, history: Floats) -> Units:
@@ -122,7 +125,8 @@ class LinearModel(GaussianModel):
         units = self.units(history)
         response, design = self._response_and_design(units.standardise(history))
         shares = unexplained_shares(np.concatenate((design, response[None])))
-        if (index := first_collinear(shares[:-1])) is not None:
+        index = first_collinear(shares[:-1])
+        if index is not None:
             raise DataError(collinear.format(self.param_names[index]))
         lost_to_shift = 4 * math.ulp(1.0) * np.abs(units.shift / units.scale).max()
         if shares[-1] < ROUNDING + lost_to_shift:
@@ -130,8 +134,10 @@ class LinearModel(GaussianModel):
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
         response, design = self._response_and_design(history)
-        if start is not None and (found := self._search(response, design, start)).converged:
-            return found
+        if start is not None:
+            found = self._search(response, design, start)
+            if found.converged:
+                return found
         coefficients = least_squares(response, design)
         plain = np.append(coefficients, math.sqrt(np.mean((response - coefficients @ design) ** 2)))
         if self.options.alpha == 0:

@@ -39,7 +39,8 @@ def trimmed_start(response: Floats, design: Floats) -> Floats:
     if len(response) > TRIMMING_ROWS:
         # Drawn at random, since a fixed stride could fall in step with a seasonal regressor.
         chosen = np.random.default_rng(0).choice(len(response), TRIMMING_ROWS, replace=False)
-        response, design = response[chosen], design[:, chosen]
+        response = response[chosen]
+        design = design[:, chosen]
     half = (len(response) + len(design) + 1) // 2
     remoteness = [_remoteness(row) for row in (response, *design)]
     fits = []

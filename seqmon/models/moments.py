@@ -82,7 +82,8 @@ class PowerMoments(MeansModel):
         return Units.robust(history, centred=self._is_complete)
 
     def in_units(self, theta: Floats, units: Units) -> Floats:
-        scaled, shift = theta * units.scale[0] ** np.array(self.powers), units.shift[0]
+        scaled = theta * units.scale[0] ** np.array(self.powers)
+        shift = units.shift[0]
         if not self._is_complete:
             return scaled
         moment = {0: 1.0} | {int(power): value for power, value in zip(self.powers, scaled, strict=True)}
@@ -167,7 +168,8 @@ class PowerMomentsWording(Wording[PowerMoments]):
 class PowerMomentsSampling(Sampling[PowerMoments]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """Resamples the history in blocks as long as its dependence calls for; no other `theta` is followed."""
-        length, nearby = block_length(self.model.terms(history)), spread_out(history[:, 0])
+        length = block_length(self.model.terms(history))
+        nearby = spread_out(history[:, 0])
         if not self.model.is_polynomial:
             # A fractional or negative power needs the sign kept, and the distance from zero.
             own = np.broadcast_to(history, nearby.shape)

@@ -33,7 +33,8 @@ def _surprise(count: float, mean: float, log_mean: float) -> float:
     """Minus the log probability. Large counts use Stirling's series, in which the large terms cancel exactly."""
     if count < SMALL_COUNT:
         return mean - count * log_mean + LOG_FACTORIALS[int(count)]
-    excess, inverse = count - mean, 1 / count
+    excess = count - mean
+    inverse = 1 / count
     deviance = count * math.log1p(max(excess / mean, 1e-15 - 1)) - excess
     remainder = inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse / 1260))
     return deviance + 0.5 * log(2 * math.pi * count) + remainder
@@ -54,7 +55,8 @@ def _integral(mean: float, alpha: float, offset: float) -> tuple[float, float, f
 
     The terms are so smooth that two to a standard deviation give the sum to rounding, however large the mean.
     """
-    spread, log_mean = math.sqrt(mean), log(mean)
+    spread = math.sqrt(mean)
+    log_mean = log(mean)
     stride = max(1.0, spread // 2)
     first = max(0.0, (mean - 9 * spread) // 1)
     total = slope = bend = 0.0
@@ -132,7 +134,8 @@ class Poisson(DivergenceModel):
         super().check_history(history)
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
-        counts, alpha = np.ascontiguousarray(history[:, 0]), self.options.alpha
+        counts = np.ascontiguousarray(history[:, 0])
+        alpha = self.options.alpha
         if alpha == 0 or not counts.any():
             return Estimate(np.array([(counts.sum() or UNSEEN_EVENTS) / len(counts)]))
         first = (median(counts) or float(np.mean(counts > 0))) if start is None else start[0]
@@ -147,11 +150,14 @@ class Poisson(DivergenceModel):
         return np.zeros(2)
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        mean, alpha = theta[0], self.options.alpha
-        counts, out = np.ascontiguousarray(data[:, 0]), np.empty((1, len(data)))
+        mean = theta[0]
+        alpha = self.options.alpha
+        counts = np.ascontiguousarray(data[:, 0])
+        out = np.empty((1, len(data)))
         factors: Floats | float = 1.0
         if self.holds_runs:
-            reach, strongest = np.abs(counts - mean) / (FAR * math.sqrt(mean) + 1), math.sqrt(mean / alpha) + 1
+            reach = np.abs(counts - mean) / (FAR * math.sqrt(mean) + 1)
+            strongest = math.sqrt(mean / alpha) + 1
             counts, factors = self.held_in_runs(
                 counts, reach, np.floor(mean - strongest), np.ceil(mean + strongest), state
             )
@@ -188,7 +194,8 @@ class PoissonSampling(Sampling[Poisson]):
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         """Poisson counts whose means vary as the history does, by just enough to give them its variance."""
         counts = np.minimum(history[:, 0], LARGEST_MEAN)
-        mean, variance = counts.mean(), counts.var(ddof=1)
+        mean = counts.mean()
+        variance = counts.var(ddof=1)
         if variance <= mean:
             return self.model.sample
         multiples = (mean + math.sqrt(1 - mean / variance) * (counts - mean)) / theta[0]

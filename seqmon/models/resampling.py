@@ -44,7 +44,8 @@ def block_length(series: Floats) -> float:
 
 def _block_length(values: Floats) -> float:
     """The rule of Politis and White (2004) for the stationary bootstrap, as corrected by Patton et al. (2009)."""
-    rows, quiet_lags = len(values), 5
+    rows = len(values)
+    quiet_lags = 5
     centred = values - values.mean()
     if not centred.any():
         return 1.0

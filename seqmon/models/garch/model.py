@@ -37,17 +37,22 @@ class Garch(Model):
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
         super().__init__(options, columns)
-        order, arma = self.orders, options.arma or (0, 0)
+        order = self.orders
+        arma = options.arma or (0, 0)
         if len(order) != 2 or order[0] < 1:
             raise UsageError(f"--order for {self.name} is P,Q with P at least 1, such as 1,1")
         if len(arma) != 2:
             raise UsageError("--arma is two numbers, P,Q, such as 1,0")
-        constant = int(options.mean == "constant")
+        self.has_constant = options.mean == "constant"
+        self.has_arma = any(arma)
+        self.shock_lags, self.variance_lags = order
+        constant = int(self.has_constant)
         self.shape: recursion.Shape = (constant, arma[0], arma[1], self.sides, order[0], order[1])
         self.law = loss.error_law(options.alpha, options.degrees_of_freedom)
         self.cap = math.inf
         self.lags, self.omega, size, *_, self.work_rows = recursion.layout(self.shape)
-        self.alphas, self.betas = slice(self.omega + 1, size - order[1]), slice(size - order[1], size)
+        self.alphas = slice(self.omega + 1, size - order[1])
+        self.betas = slice(size - order[1], size)
         self.bounds = search.bounds(self.shape)
         counts = {
             "ar": arma[0],
@@ -63,7 +68,8 @@ class Garch(Model):
     def _label(self) -> str:
         _, ar, ma, _, p, q = self.shape
         errors = f" with t({self.options.degrees_of_freedom:g}) errors" if self.law[1] else ""
-        return f"{f'ARMA({ar},{ma})-' if ar or ma else ''}{self.name.upper()}({p},{q}){errors}"
+        mean = f"ARMA({ar},{ma})-" if self.has_arma else ""
+        return f"{mean}{self.name.upper()}({p},{q}){errors}"
 
     @property
     def min_rows(self) -> int:
@@ -89,12 +95,12 @@ class Garch(Model):
             raise DataError("every value of the history has the same size, so it shows no volatility; check --column")
 
     def units(self, history: Floats) -> Units:
-        return Units.robust(history, centred=bool(self.shape[0]))
+        return Units.robust(history, centred=self.has_constant)
 
     def in_units(self, theta: Floats, units: Units) -> Floats:
         converted = theta.copy()
         converted[self.omega] *= units.scale[0] ** 2
-        if self.shape[0]:
+        if self.has_constant:
             converted[0] = units.shift[0] + units.scale[0] * theta[0]
         return converted
 
@@ -103,7 +109,8 @@ class Garch(Model):
             return np.array([0.0, 1.0, values[0]])
         if self.options.presample == "mean":
             return np.array([values.var(), 1.0, values.mean()])
-        return np.array([robust_size(values - np.median(values) if self.shape[0] else values) ** 2, 0.0, 0.0])
+        centre = np.median(values) if self.has_constant else 0.0
+        return np.array([robust_size(values - centre) ** 2, 0.0, 0.0])
 
     def problem(self, history: Floats) -> loss.Problem:
         values = np.ascontiguousarray(history[:, 0])
@@ -143,7 +150,8 @@ class Garch(Model):
     def _advance(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         """The scores, and under them the errors and the variances."""
         result = np.empty((len(theta) + 2, len(data)))
-        values, past = np.ascontiguousarray(data[:, 0]), state.reshape(self.work_rows, self.lags)
+        values = np.ascontiguousarray(data[:, 0])
+        past = state.reshape(self.work_rows, self.lags)
         advance = fastest(loss.advance, len(data), loss.MICROSECONDS)
         advance(self._by_side(theta), self.shape, self.law, self.cap, values, past, result)
         return result
@@ -169,7 +177,8 @@ class Garch(Model):
         if math.isinf(self.cap) or not self.unidentified(theta):
             return theta
         steady = theta.copy()
-        steady[self.omega], steady[self.betas] = self.forecasts(theta, history)[1].mean(), 0.0
+        steady[self.omega] = self.forecasts(theta, history)[1].mean()
+        steady[self.betas] = 0.0
         return steady
 
     def forecast_errors(self, theta: Floats, data: Floats) -> Floats:
@@ -195,14 +204,15 @@ class Garch(Model):
         return recurrence.persistence(theta[constant : constant + ar]) if ar else 0.0
 
     def spread(self, theta: Floats) -> Floats:
-        if self.shape[1] or self.shape[2]:
+        if self.has_arma:
             return super().spread(theta)
         return np.sqrt(self.simulation_state(theta).reshape(-1, self.lags)[recursion.VARIANCE, :1])
 
     def simulation_state(self, theta: Floats) -> Floats:
         past = np.zeros((recursion.SQUARE + self.sides, self.lags))
         variance = theta[self.omega] / (1 - min(self.persistence(theta), MAX_PERSISTENCE))
-        past[recursion.VARIANCE], past[recursion.SQUARE :] = variance, variance / self.sides
+        past[recursion.VARIANCE] = variance
+        past[recursion.SQUARE :] = variance / self.sides
         return past.ravel()
 
     def simulate(
@@ -220,20 +230,23 @@ class Gjr(Garch):
     sides = 2
 
     def _sides(self) -> tuple[slice, slice]:
-        middle = self.alphas.start + self.shape[4]
+        middle = self.alphas.start + self.shock_lags
         return slice(self.alphas.start, middle), slice(middle, self.alphas.stop)
 
     def _by_side(self, theta: Floats) -> Floats:
-        (rises, falls), converted = self._sides(), theta.copy()
+        rises, falls = self._sides()
+        converted = theta.copy()
         converted[falls] += theta[rises]
         return converted
 
     def _from_sides(self, theta: Floats) -> Floats:
-        (rises, falls), converted = self._sides(), theta.copy()
+        rises, falls = self._sides()
+        converted = theta.copy()
         converted[falls] -= theta[rises]
         return converted
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        (rises, falls), scores = self._sides(), super().scores(theta, data, state)
+        rises, falls = self._sides()
+        scores = super().scores(theta, data, state)
         scores[rises] += scores[falls]
         return scores

@@ -64,7 +64,7 @@ class GarchSampling(Sampling[Garch]):
         model = self.model
         theta, cleaned, outliers = _without_outliers(model, theta, history)
         pool = _with_tails(_shocks(model, theta, cleaned))
-        if model.shape[0]:
+        if model.has_constant:
             pool -= pool.mean()
         innovations = resampled(pool / np.sqrt(np.mean(pool**2)))
 
@@ -81,12 +81,15 @@ class GarchSampling(Sampling[Garch]):
         """For shocks of unit variance. A robust fit leaves heavy-tailed ones more, which hides persistence."""
         model = self.model
         theta, cleaned, _ = _without_outliers(model, theta, history)
-        shocks, scaled = _shocks(model, theta, cleaned), theta.copy()
+        shocks = _shocks(model, theta, cleaned)
+        scaled = theta.copy()
         scaled[model.omega : model.alphas.stop] *= shocks @ shocks / len(shocks)
-        if (persistence := model.persistence(scaled)) > MAX_PERSISTENCE:
+        persistence = model.persistence(scaled)
+        if persistence > MAX_PERSISTENCE:
             scaled[model.alphas.start :] *= MAX_PERSISTENCE / persistence
             scaled[model.omega] = max(scaled[model.omega], (1 - MAX_PERSISTENCE) * np.mean(cleaned**2))
-        if (root := model.largest_ar_root(scaled)) > MAX_PERSISTENCE:
+        root = model.largest_ar_root(scaled)
+        if root > MAX_PERSISTENCE:
             constant, ar, *_ = model.shape
             scaled[constant : constant + ar] *= (MAX_PERSISTENCE / root) ** np.arange(1, ar + 1)
         return scaled
@@ -94,9 +97,11 @@ class GarchSampling(Sampling[Garch]):
     def plausible_theta(self, theta: Floats, refitted: Floats, rows: int) -> Floats:
         """Reflects the logarithm of 1 - persistence."""
         model = self.model
-        if model.unidentified(theta) or not model.shape[5]:
+        if model.unidentified(theta) or not model.variance_lags:
             return theta
-        reaction, gap, result = model.reaction(theta), 1 - model.persistence(theta), theta.copy()
+        reaction = model.reaction(theta)
+        gap = 1 - model.persistence(theta)
+        result = theta.copy()
         # Shocks of kurtosis 5 leave a finite fourth moment only while 1 - persistence exceeds 2 alpha^2.
         floor = min(max(2 * reaction**2, GAP_FLOORS[0]), GAP_FLOORS[1], 1 / (RESOLVED_MEMORY * rows))
         drawn = gap * (gap / (1 - model.persistence(refitted))) ** min(1 + SHORT_HISTORY / rows, MOST_REFLECTION)

@@ -11,7 +11,8 @@ from seqmon.models.wording import Wording, wording_of
 @wording_of.register(Garch)
 class GarchWording(Wording[Garch]):
     def summary(self, theta: Floats, data: Floats) -> dict[str, float]:
-        sizes = np.abs(data[:, 0] - theta[0] * self.model.shape[0])
+        mean = theta[0] if self.model.has_constant else 0.0
+        sizes = np.abs(data[:, 0] - mean)
         # Limited, or one misprint would decide whether volatility is said to have risen or fallen.
         return {"volatility": float(np.sqrt(np.mean(np.minimum(sizes, LARGEST_SHOCK * robust_size(sizes)) ** 2)))}
 

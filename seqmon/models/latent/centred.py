@@ -54,7 +54,11 @@ class _Posterior:
     """The joint density of pairs `x`, of shape (2, pairs), and their levels less beta."""
 
     def __init__(self, law: Law, beta: float, variance: float, rho: float, x: Floats) -> None:
-        self.law, self.beta, self.variance, self.rho, self.x = law, beta, variance, rho, x
+        self.law = law
+        self.beta = beta
+        self.variance = variance
+        self.rho = rho
+        self.x = x
         self.conditional = variance * (1 - rho**2)
 
     def log_joint(self, x: Floats, first: Floats, second: Floats) -> Floats:
@@ -80,7 +84,8 @@ class _Posterior:
         """Each pair's mode and root, by Newton steps that are halved until they gain."""
         modes = self.law.safe_level(self.x, self.beta) - self.beta
         roots = np.empty((3, modes.shape[1]))
-        heights, shares = self.log_joint(self.x, *modes), np.ones(modes.shape[1])
+        heights = self.log_joint(self.x, *modes)
+        shares = np.ones(modes.shape[1])
         moving = np.arange(modes.shape[1])
         for _ in range(MOST_STEPS):
             step, distance, roots[:, moving] = self._newton(self.x[:, moving], modes[:, moving])
@@ -91,7 +96,8 @@ class _Posterior:
             trial = modes[:, moving] + shares[moving] * step[:, far]
             trial_heights = self.log_joint(self.x[:, moving], *trial)
             better = trial_heights >= heights[moving]
-            modes[:, moving[better]], heights[moving[better]] = trial[:, better], trial_heights[better]
+            modes[:, moving[better]] = trial[:, better]
+            heights[moving[better]] = trial_heights[better]
             shares[moving] = np.where(better, np.minimum(4 * shares[moving], 1.0), shares[moving] / 2)
         return modes, roots
 
@@ -109,10 +115,13 @@ class _Posterior:
         edges = np.array([mass[0].max(axis=0), mass[-1].max(axis=0), mass[:, 0].max(axis=0), mass[:, -1].max(axis=0)])
         np.exp(mass.clip(-100.0, 0.0, out=mass), out=mass)
         mass *= p_weights[:, None] * q_weights
-        along_p, along_q = mass.sum(axis=1), mass.sum(axis=0)
+        along_p = mass.sum(axis=1)
+        along_q = mass.sum(axis=0)
         total = along_p.sum(axis=0)
-        mean_p, mean_q = (along_p * p).sum(axis=0) / total, (along_q * q).sum(axis=0) / total
-        p, q = p - mean_p, q - mean_q
+        mean_p = (along_p * p).sum(axis=0) / total
+        mean_q = (along_q * q).sum(axis=0) / total
+        p = p - mean_p
+        q = q - mean_q
         products = [along_p * p * p, np.einsum("pqn,qn->pn", mass, q) * p, along_q * q * q]
         spreads = [product.sum(axis=0) / total for product in products]
         return np.array([peak + np.log(total * roots[0] * roots[2]), mean_p, mean_q, *spreads]), edges
@@ -120,7 +129,8 @@ class _Posterior:
     def moments(self, modes: Floats, roots: Floats) -> Floats:
         """The moments of `_integrate`, each by rules that suffice."""
         count = modes.shape[1]
-        moments, edges = np.empty((6, count)), np.full((4, count), -np.inf)
+        moments = np.empty((6, count))
+        edges = np.full((4, count), -np.inf)
         scales = np.array([np.maximum(roots[0], np.abs(roots[1])), roots[2]])
         nearly_normal = scales.max(axis=0) < NEARLY_NORMAL
         for part in _parts(np.flatnonzero(nearly_normal), HERMITE_NODES**2):
@@ -153,7 +163,8 @@ def centred_terms(law: Law, beta: float, variance: float, rho: float, x: Floats,
     log_mass, mean_p, mean_q, pp, pq, qq = posterior.moments(modes, roots)
     precision = np.array([[1.0, -rho], [-rho, 1.0]]) / posterior.conditional
     # The first derivatives of the log-density by the two levels' means, and minus the second.
-    by_p, by_q = precision @ roots[:2], precision[:, 1:] * roots[2]
+    by_p = precision @ roots[:2]
+    by_q = precision[:, 1:] * roots[2]
     slope = precision @ modes + by_p * mean_p + by_q * mean_q
     bend = precision[:, :, None] - by_p[:, None] * (pp * by_p + pq * by_q) - by_q[:, None] * (pq * by_p + qq * by_q)
     second = slope[:, None] * slope - bend

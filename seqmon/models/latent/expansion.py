@@ -72,7 +72,8 @@ def _terms_needed(spread: float, sharpness: float, rho: float, digits: float) ->
     terms = 8
     while terms < MOST_TERMS:
         # The coefficients fall like exp(-decay), as the likelihood's spectrum does at frequency sqrt(terms).
-        linear, quadratic = 1 + 2 * sharpness, (2 * spread / math.pi) ** 2
+        linear = 1 + 2 * sharpness
+        quadratic = (2 * spread / math.pi) ** 2
         decay = 2 * terms / (linear + math.sqrt(linear**2 + 4 * quadratic * terms))
         if 2 * decay - terms * math.log(max(rho, 1e-9)) > digits + 3:
             break
@@ -116,7 +117,8 @@ class Expansion:
             likelihood = self.law.log_density_table(values[part], self.levels)
             np.exp(likelihood.clip(LOG_FLOOR, np.inf, out=likelihood), out=likelihood)
             np.matmul(self.basis.projection, likelihood, out=result[:-3, part])
-            result[-3, part], result[-2, part] = likelihood[0], likelihood[-1]
+            result[-3, part] = likelihood[0]
+            result[-2, part] = likelihood[-1]
         last = result[-3 - SHIFTS : -3]
         resolved = (result[0] > SMALLEST) & self.law.is_blunter(values, self.curvature)
         result[-1] = np.where(resolved, np.sqrt(np.einsum("kn,kn->n", last, last) / SHIFTS), np.inf)
@@ -124,9 +126,11 @@ class Expansion:
 
     def terms(self, rho: float, a: Floats, b: Floats, weights: Floats | None) -> tuple[Terms, np.ndarray]:
         """The terms of pairs from their rows' descriptions, and which of them are accurate."""
-        basis, spread = self.basis, self.spread
+        basis = self.basis
+        spread = self.spread
         # Products of contiguous arrays are three times as quick.
-        a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
+        a = np.ascontiguousarray(a)
+        b = np.ascontiguousarray(b)
         count = len(basis.orders)
         powers = rho**basis.orders
         factors = powers * basis.gains
@@ -136,7 +140,8 @@ class Expansion:
         gradient = np.empty((3, len(density)))
         gradient[2] = (factors[1] * basis.gains[1] / spread**2) @ products[1:]
         for shift in (1, 2):
-            upper, factor = slice(shift, shift + count), factors[shift] / (shift * spread**shift)
+            upper = slice(shift, shift + count)
+            factor = factors[shift] / (shift * spread**shift)
             gradient[shift - 1] = factor @ np.multiply(a[upper], b[:count], out=products[1:])
             gradient[shift - 1] += factor @ np.multiply(a[:count], b[upper], out=products[1:])
         gradient /= density

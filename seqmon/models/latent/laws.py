@@ -83,7 +83,8 @@ class NormalLaw(Law):
 
     def log_density_table(self, x: Floats, levels: Floats) -> Floats:
         # A matrix product is several times quicker than broadcasting.
-        by_level, by_row = np.array([_exp(-levels), (levels + LOG_2PI) / 2]), np.full((2, len(x)), -1.0)
+        by_level = np.array([_exp(-levels), (levels + LOG_2PI) / 2])
+        by_row = np.full((2, len(x)), -1.0)
         by_row[0] = -x
         return by_level.T @ by_row
 

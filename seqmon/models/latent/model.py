@@ -72,11 +72,12 @@ class LatentModel(Model):
         return LARGEST_VARIANCE
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
-        precision, ceiling = FINE if start is None else QUICK, self.largest_variance(history)
+        precision = FINE if start is None else QUICK
+        ceiling = self.largest_variance(history)
         search = Search(self.law, history[:, 0], self.order, self.lag, ceiling, self.held_sigma, precision)
         best = None
-        if start is not None and not self.is_flat(point := to_point(start)):
-            best = search.run(point)
+        if start is not None and not self.is_flat(to_point(start)):
+            best = search.run(to_point(start))
         if best is None or not best.converged:
             best = search.run(search.first_guess())
         if not best.converged or (start is None and self._on_bound(best.point, search).any()):
@@ -95,7 +96,8 @@ class LatentModel(Model):
         """A weak latent process can have an optimum for each sign of its correlation."""
         if found.point[-2] >= search.upper[-2]:
             return found
-        optima, guess = [found], search.first_guess()
+        optima = [found]
+        guess = search.first_guess()
         for partial in (0.6, -0.6):
             guess[0] = partial
             optima.append(search.run(guess))
@@ -128,12 +130,16 @@ class LatentModel(Model):
 
     def _pair_density(self, theta: Floats) -> tuple[PairDensity, Floats]:
         """The density, and for each distance the derivatives of its mean, variance and covariance by theta."""
-        sigma, beta = float(theta[-2]), float(theta[-1])
+        sigma = float(theta[-2])
+        beta = float(theta[-1])
         covariances, slopes = process.autocovariances(theta[:-2], self.lag)
         by_theta = np.zeros((self.lag + 1, len(theta)))
-        by_theta[:, :-2], by_theta[:, -2] = sigma**2 * slopes, 2 * sigma * covariances
+        by_theta[:, :-2] = sigma**2 * slopes
+        by_theta[:, -2] = 2 * sigma * covariances
         chains = np.zeros((self.lag, 3, len(theta)))
-        chains[:, 0, -1], chains[:, 1], chains[:, 2] = 1.0, by_theta[0], by_theta[1:]
+        chains[:, 0, -1] = 1.0
+        chains[:, 1] = by_theta[0]
+        chains[:, 2] = by_theta[1:]
         variance = max(sigma**2 * float(covariances[0]), smallest_variance(self.law, beta) / 100)
         return PairDensity(self.law, beta, variance, covariances[1:] / covariances[0]), chains
 
@@ -149,7 +155,8 @@ class LatentModel(Model):
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         density, chains = self._pair_density(theta)
-        result, done = np.empty((len(theta), len(data))), 0
+        result = np.empty((len(theta), len(data)))
+        done = 0
         for block in blocks(self.law, self._continued(data, state), range(1, self.lag + 1)):
             parts = zip(chains / -self.lag, block.pairs, density.terms(block), strict=True)
             scores = np.sum([(chain.T @ terms.gradient)[:, pairs.of_row] for chain, pairs, terms in parts], axis=0)
@@ -160,7 +167,8 @@ class LatentModel(Model):
     def _forecasts(self, theta: Floats, previous: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of each row given the row before, taking its level as normal given that row."""
         density, _ = self._pair_density(theta)
-        variance, rho = density.variance, density.correlations[0]
+        variance = density.variance
+        rho = density.correlations[0]
         # A row paired with an independent copy of itself: the derivatives give the moments of its level.
         alone = PairDensity(self.law, density.beta, variance, np.zeros(1))
         parts = [alone.terms(each)[0].gradient[:, each.pairs[0].of_row] for each in blocks(self.law, previous, [0])]
@@ -248,7 +256,8 @@ class LatentSampling(Sampling[LatentModel]):
         The arcsine steadies an autocorrelation's variance. What is reflected past an edge folds back, so a fit on
         the bound of stationarity does not stay there in every run.
         """
-        point, other = to_point(theta), to_point(refitted)
+        point = to_point(theta)
+        other = to_point(refitted)
         beta = 2 * point[-1] - other[-1]
         if self.model.is_flat(point):
             return self.model.flat_theta(beta)

@@ -60,7 +60,9 @@ class PairDensity:
     """The density of pairs whose levels have mean `beta`, this variance, and one correlation for each distance."""
 
     def __init__(self, law: Law, beta: float, variance: float, correlations: Floats, digits: float = DIGITS) -> None:
-        self.law, self.beta, self.variance = law, beta, variance
+        self.law = law
+        self.beta = beta
+        self.variance = variance
         self.correlations = correlations.tolist()
         self.expansion = Expansion(law, beta, variance, max(map(abs, self.correlations)), digits)
 
@@ -88,6 +90,7 @@ class PairDensity:
         if weights is not None:
             weights = np.bincount(of_pair, weights[rest]).astype(float)
         own = centred_terms(self.law, self.beta, self.variance, rho, np.array([distinct.real, distinct.imag]), weights)
-        terms.log_density[rest], terms.gradient[:, rest] = own.log_density[of_pair], own.gradient[:, of_pair]
+        terms.log_density[rest] = own.log_density[of_pair]
+        terms.gradient[:, rest] = own.gradient[:, of_pair]
         terms.hessian += own.hessian
         return terms

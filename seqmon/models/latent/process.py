@@ -7,7 +7,8 @@ from seqmon.arrays import Floats
 
 def from_partials(partials: Floats) -> tuple[Floats, Floats]:
     """The coefficients with these partial autocorrelations, and their derivatives by them (Durbin-Levinson)."""
-    eta, slopes = partials.copy(), np.eye(len(partials))
+    eta = partials.copy()
+    slopes = np.eye(len(partials))
     for k in range(1, len(partials)):
         slopes[:k] -= partials[k] * slopes[k - 1 :: -1]
         slopes[:k, k] -= eta[k - 1 :: -1]

@@ -76,13 +76,15 @@ def _shape(partials: Floats, problem: _Problem) -> tuple[Floats, Floats]:
     eta, eta_slopes = process.from_partials(partials)
     covariances, slopes = process.autocovariances(eta, problem.lag)
     if problem.held_sigma is None:
-        covariances, slopes = covariances / covariances[0], slopes / covariances[0]
+        slopes = slopes / covariances[0]
+        covariances = covariances / covariances[0]
         slopes -= covariances[:, None] * slopes[0]
     return covariances, slopes @ eta_slopes
 
 
 def _objective(point: Floats, problem: _Problem, gradient: Floats, hessian: Floats) -> float:
-    partials, beta = point[:-2], float(point[-1])
+    partials = point[:-2]
+    beta = float(point[-1])
     if process.innovation_share(partials) < SMALLEST_SHARE:
         return math.inf
     shape, slopes = _shape(partials, problem)
@@ -90,16 +92,22 @@ def _objective(point: Floats, problem: _Problem, gradient: Floats, hessian: Floa
     size = float(point[-2]) if problem.held_sigma is None else problem.held_sigma**2
     density = PairDensity(problem.law, beta, size * float(shape[0]), shape[1:] / shape[0], problem.digits)
     # Derivatives by beta and the autocovariances from lag 0 come first; the chain rule follows.
-    total, first, second = 0.0, np.zeros(problem.lag + 2), np.zeros((problem.lag + 2, problem.lag + 2))
+    total = 0.0
+    first = np.zeros(problem.lag + 2)
+    second = np.zeros((problem.lag + 2, problem.lag + 2))
     for block in problem.blocks:
         for index, terms in enumerate(density.terms(block, with_hessian=True)):
-            weights, entries = block.pairs[index].weights, np.array([0, 1, index + 2])
+            weights = block.pairs[index].weights
+            entries = np.array([0, 1, index + 2])
             total += float(terms.log_density @ weights)
             first[entries] += terms.gradient @ weights
             second[entries[:, None], entries] += terms.hessian
     chain = np.zeros((problem.lag + 2, len(point)))
-    chain[0, -1], chain[1:, -2], chain[1:, :-2] = 1.0, is_free * shape, size * slopes
-    gradient[:], hessian[:] = first @ chain, chain.T @ second @ chain
+    chain[0, -1] = 1.0
+    chain[1:, -2] = is_free * shape
+    chain[1:, :-2] = size * slopes
+    gradient[:] = first @ chain
+    hessian[:] = chain.T @ second @ chain
     cross = is_free * first[1:] @ slopes
     hessian[:-2, -2] += cross
     hessian[-2, :-2] += cross
