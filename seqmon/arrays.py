@@ -14,6 +14,11 @@ def packed(array: np.ndarray) -> bytes:
     return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
+def as_bytes(stored: str | bytes) -> bytes:
+    """Bytes come back from a JSON file as base64."""
+    return stored if isinstance(stored, bytes) else base64.b64decode(stored)
+
+
 def unpacked(stored: str | bytes, dtype: str = "<f8") -> np.ndarray:
     """A flat, read-only array from `packed` bytes, or from the base64 that a JSON file holds in their place."""
-    return np.frombuffer(stored if isinstance(stored, bytes) else base64.b64decode(stored), dtype)
+    return np.frombuffer(as_bytes(stored), dtype)

@@ -1,0 +1,1 @@
+"""Where monitors and states are kept: one codec, and a JSON file or SQLite behind one interface."""
