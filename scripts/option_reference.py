@@ -3,9 +3,9 @@
 from dataclasses import fields
 from pathlib import Path
 
-from seqmon.cli.command import SourceOptions, shown_default
+from seqmon.cli.command import SourceOptions
 from seqmon.cli.main import all_commands
-from seqmon.options.declare import flag_name
+from seqmon.options.declare import flag_name, shown_default
 from seqmon.options.layers import PRESETS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "options.md"

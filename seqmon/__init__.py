@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from seqmon.errors import DataError, FileError, FitError, SeqmonError, SeqmonWarning, UsageError
 
 if TYPE_CHECKING:
-    from seqmon.api import fit, load, test
+    from seqmon.api import WatchResult, fit, load, read, test, watch
     from seqmon.calibration.limits import critical_value, pvalue
     from seqmon.models.custom import MeanFunction, MomentFunctions
     from seqmon.monitor.monitor import Monitor
@@ -28,11 +28,14 @@ __all__ = [
     "SeqmonError",
     "SeqmonWarning",
     "UsageError",
+    "WatchResult",
     "critical_value",
     "fit",
     "load",
     "pvalue",
+    "read",
     "test",
+    "watch",
 ]
 
 # Imported on first use, so that `seqmon --help` does not pay for numpy.
@@ -40,11 +43,14 @@ _HOMES = {
     "MeanFunction": "seqmon.models.custom",
     "MomentFunctions": "seqmon.models.custom",
     "Monitor": "seqmon.monitor.monitor",
+    "WatchResult": "seqmon.api",
     "critical_value": "seqmon.calibration.limits",
     "fit": "seqmon.api",
     "load": "seqmon.api",
     "pvalue": "seqmon.calibration.limits",
+    "read": "seqmon.api",
     "test": "seqmon.api",
+    "watch": "seqmon.api",
 }
 
 

@@ -1,5 +1,7 @@
 """The errors seqmon raises, and its exit codes. Every message names a cause and a remedy."""
 
+import sys
+import warnings
 from collections.abc import Callable
 from enum import IntEnum
 
@@ -9,10 +11,6 @@ Warn = Callable[[str], None]
 
 class Grave(str):
     """A warning that the result may be meaningless, which even --quiet does not hide."""
-
-
-def grave(warnings: list[str]) -> list[str]:
-    return [each for each in warnings if isinstance(each, Grave)]
 
 
 class Exit(IntEnum):
@@ -64,3 +62,13 @@ class FileError(SeqmonError):
 
 class SeqmonWarning(UserWarning):
     """Category of the warnings that the Python API issues."""
+
+
+def issue_warning(message: str) -> None:
+    """A SeqmonWarning that points at the caller's own line."""
+    frame = sys._getframe()
+    depth = 1
+    while frame.f_back and frame.f_globals["__name__"].startswith(("seqmon.", "contextlib")):
+        frame = frame.f_back
+        depth += 1
+    warnings.warn(str(message), SeqmonWarning, stacklevel=depth)

@@ -8,11 +8,10 @@ from typing import Any
 
 import typer
 
-from seqmon.cli.inputs import refuse_overwriting
 from seqmon.errors import Exit
 from seqmon.options import FleetOptions, layered, option
 from seqmon.options.config import configured
-from seqmon.options.declare import SWITCH, flag_name, text
+from seqmon.options.declare import SWITCH, flag_name, shown_default, text
 from seqmon.options.layers import PRESET
 
 
@@ -37,15 +36,12 @@ class Command:
         """A config file may hold the options of any of `config_groups`, so one file serves all commands."""
 
         def invoke(arguments: list[str] | None = None, **flags: Any) -> None:
-            arguments, path = arguments or [], flags.pop("config")
+            arguments = arguments or []
+            path = flags.pop("config")
             if FleetOptions in self.groups and not path and len(arguments) == 1 and arguments[0].endswith(".toml"):
                 path = arguments.pop()
             settings = configured(path, flags, config_groups) if path else layered(flags)
-            listed = [each["file"] for each in settings.get("monitors", {}).values()]
-            for name in ("output", "state", "metrics", "plot"):
-                if isinstance(settings.get(name), str):
-                    refuse_overwriting([path, *listed], {flag_name(name): settings[name]})
-            raise typer.Exit(self.run(arguments, settings))
+            raise typer.Exit(self.run(arguments, settings | {"config": path}))
 
         declared = {each.name: each for group in (*self.groups, SourceOptions) for each in fields(group)}
         parameters = [_parameter(each) for each in declared.values()]
@@ -72,23 +68,15 @@ def _completer(declared: Field[Any]) -> Callable[[str], list[str]] | None:
     return complete if declared.metadata["parser"].choices or declared.name == "model" else None
 
 
-def shown_default(declared: Field[Any]) -> str:
-    """As the user would type it; empty if there is none to show."""
-    if declared.default is None or declared.default is False:
-        return ""
-    parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
-    return declared.metadata["shown"] or ",".join(
-        f"{part:g}" if isinstance(part, float) else str(part) for part in parts
-    )
-
-
 def _parameter(declared: Field[Any]) -> inspect.Parameter:
     """Every flag defaults to None, which tells a flag left out from one set to its default."""
-    parser, help_text = declared.metadata["parser"], declared.metadata["help"]
+    parser = declared.metadata["parser"]
+    help_text = declared.metadata["help"]
     names = filter(None, [flag_name(declared.name), declared.metadata["short"]])
     if parser is SWITCH:
         return _keyword(declared.name, bool | None, typer.Option(None, *names, help=help_text))
-    if shown := shown_default(declared):
+    shown = shown_default(declared)
+    if shown:
         help_text += f"  [default: {shown}]"
     complete = _completer(declared)
     default = typer.Option(None, *names, help=help_text, metavar=parser.metavar, autocompletion=complete)

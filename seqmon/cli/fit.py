@@ -3,34 +3,10 @@
 from typing import Any
 
 from seqmon.cli.command import Command
-from seqmon.cli.inputs import check_options, is_fleet, one_input, refuse_overwriting
-from seqmon.errors import Exit
-from seqmon.options import (
-    FleetOptions,
-    HistoryOptions,
-    InputOptions,
-    ModelOptions,
-    MonitorOptions,
-    OutputOptions,
-    QuietOptions,
-    SaveOptions,
-    WorkerOptions,
-    build,
-)
-from seqmon.output import messages
+from seqmon.cli.inputs import parsed
+from seqmon.errors import Exit, SeqmonError
+from seqmon.options.parsed import FIT_GROUPS
 from seqmon.output.results import emit_result
-
-GROUPS = (
-    SaveOptions,
-    InputOptions,
-    HistoryOptions,
-    ModelOptions,
-    MonitorOptions,
-    FleetOptions,
-    WorkerOptions,
-    OutputOptions,
-    QuietOptions,
-)
 
 
 def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
@@ -43,32 +19,34 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
       seqmon fit prices.csv --history-end 2023-12-31 -o monitor.json
       seqmon fit orders.csv --column count --model poisson --horizon 365
       seqmon fit portfolio.csv --by Symbol --family bonferroni -o monitors.db
+      seqmon fit new.csv --history-end 2023-12-31 -o monitors.db --update
     """
-    check_options(settings, GROUPS)
-    output, format = build(SaveOptions, settings).output, build(OutputOptions, settings).format
-    refuse_overwriting(arguments, {"--output": output})
-    if is_fleet(arguments, settings):
-        from seqmon.fleet.fitting import fit_fleet
+    options = parsed(arguments, settings, FIT_GROUPS)
 
-        return fit_fleet(arguments, settings)
-
-    from seqmon.fleet.lone import on_workers
+    from seqmon.output.console import Stderr
     from seqmon.output.fit_report import CSV_HEADER, fit_document, fit_rows, fit_text
-    from seqmon.output.progress import progress_bar
-    from seqmon.watching.history import read_history
+    from seqmon.output.portfolio_report import emit_fits
+    from seqmon.watching.failures import failure_code, only_answer
+    from seqmon.watching.fitting import fit_portfolio
+    from seqmon.watching.members import portfolio_of
 
-    history = read_history(one_input(arguments), settings, messages.warning, messages.note)
-    with progress_bar("simulating the boundary") as progress:
-        monitor = on_workers(history).fit(messages.note, progress)
-    for warning in monitor.warnings:
-        messages.warning(warning)
-    if output:
-        monitor.save(output)
-    document = fit_document(monitor)
-    emit_result(format, document, [CSV_HEADER, *fit_rows(document)], fit_text(monitor))
-    if output:
-        messages.note(f"saved the monitor as {output}")
-    return Exit.CALM
+    portfolio = portfolio_of(arguments, options)
+    fits = fit_portfolio(portfolio, Stderr())
+    if not portfolio.is_named:
+        monitor = only_answer(fits)
+        document = fit_document(monitor)
+        emit_result(options.format, document, [CSV_HEADER, *fit_rows(document)], fit_text(monitor))
+        return Exit.CALM
+    documents = []
+    failures = []
+    for member, fitted in fits:
+        if isinstance(fitted, SeqmonError):
+            failures.append(fitted)
+            documents.append({"series": member.name, "error": str(fitted)})
+        else:
+            documents.append({"series": member.name, **fit_document(fitted)})
+    emit_fits(options.format, documents, options.shares_false_alarms)
+    return failure_code(failures, len(documents)) if failures else Exit.CALM
 
 
-COMMAND = Command("fit", run, GROUPS, "FILE...")
+COMMAND = Command("fit", run, FIT_GROUPS, "FILE...")

@@ -1,11 +1,12 @@
 """`seqmon study`: size, power and delay by Monte Carlo."""
 
+from functools import partial
 from typing import Any
 
 from seqmon.cli.command import Command
-from seqmon.cli.inputs import check_options
+from seqmon.cli.inputs import parsed
 from seqmon.errors import Exit, UsageError
-from seqmon.options import OutputOptions, PlotOptions, QuietOptions, WorkerOptions, build, read_toml
+from seqmon.options import OutputOptions, PlotOptions, QuietOptions, WorkerOptions, read_toml
 from seqmon.options.scenario import StudyOptions
 from seqmon.output import messages
 from seqmon.output.plotting import check_plot
@@ -26,26 +27,28 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
     """
     if len(arguments) != 1:
         raise UsageError("study takes one TOML file; configs/studies has examples")
-    check_options(settings, GROUPS)
-    plot = build(PlotOptions, settings).plot
+    options = parsed(arguments, settings, GROUPS)
+    plot = options.plot
     check_plot(plot)
     document = read_toml(arguments[0])
 
-    from seqmon.fleet.workers import open_workers
+    from seqmon.calibration.bootstrap import limit_threads
     from seqmon.output.progress import progress_bar
     from seqmon.output.study_report import csv_rows, study_text
     from seqmon.studies.design import read_cells
     from seqmon.studies.runner import RUNS_A_TASK, run_study
+    from seqmon.watching.workers import Workers
 
     cells = read_cells(document, settings, arguments[0])
     tasks = sum(cell.runs for cell in cells) // RUNS_A_TASK
-    with open_workers(build(WorkerOptions, settings), tasks) as workers, progress_bar("runs") as progress:
-        results, curves = run_study(cells, workers.map, progress)
+    limit_threads(options.workers.jobs)
+    with Workers(options.workers) as workers, progress_bar("runs") as progress:
+        results, curves = run_study(cells, partial(workers.map, count=tasks + 1, worth=tasks), progress)
     for each in results:
         if each["failed"]:
             messages.warning(f"{each['failed']} runs of {each['name'] or 'a cell'} failed: {each['first_failure']}")
     title = str(document["title"]) if "title" in document else None
-    format = build(OutputOptions, settings).format
+    format = options.format
     for answer in results if format == "jsonl" else [{"title": title, "cells": results}]:
         emit_result(format, answer, csv_rows(results), study_text(title, results))
     if plot:

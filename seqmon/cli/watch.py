@@ -3,36 +3,10 @@
 from typing import Any
 
 from seqmon.cli.command import Command
-from seqmon.cli.inputs import check_options, is_fleet, one_input, refuse_overwriting
+from seqmon.cli.inputs import parsed
 from seqmon.errors import Exit
-from seqmon.options import (
-    FleetOptions,
-    HistoryOptions,
-    InputOptions,
-    ModelOptions,
-    MonitorOptions,
-    OutputOptions,
-    PlotOptions,
-    QuietOptions,
-    WatchOptions,
-    WorkerOptions,
-    build,
-)
+from seqmon.options.parsed import WATCH_GROUPS
 from seqmon.output import messages
-from seqmon.output.plotting import check_plot
-
-GROUPS = (
-    WatchOptions,
-    InputOptions,
-    HistoryOptions,
-    ModelOptions,
-    MonitorOptions,
-    FleetOptions,
-    WorkerOptions,
-    OutputOptions,
-    PlotOptions,
-    QuietOptions,
-)
 
 
 def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
@@ -47,23 +21,24 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
       seqmon watch prices.csv -m monitor.json --state state.json --max-age 5d --quiet
       seqmon watch portfolio.csv --by Symbol -m monitors.db --state state.db
     """
-    check_options(settings, GROUPS)
-    options, plot = build(WatchOptions, settings), build(PlotOptions, settings).plot
-    refuse_overwriting(
-        [*arguments, options.monitor], {"--state": options.state, "--metrics": options.metrics, "--plot": plot}
-    )
-    check_plot(plot)
-    if options.monitor and build(WorkerOptions, settings).scheduler:
-        messages.note("--scheduler is not used: with -m there is nothing to fit, and rows are monitored here")
-    if is_fleet(arguments, settings):
-        from seqmon.fleet.watching import watch_fleet
+    options = parsed(arguments, settings, WATCH_GROUPS)
 
-        return watch_fleet(arguments, settings)
+    from seqmon.output.choice import listener_for
+    from seqmon.output.portfolio_report import emit_outcomes
+    from seqmon.output.publishing import watch_and_publish
+    from seqmon.output.stream import JsonDocument
+    from seqmon.watching.members import portfolio_of
 
-    from seqmon.fleet.lone import on_workers
-    from seqmon.watching.single import fit_aloud, watch_one
+    portfolio = portfolio_of(arguments, options)
+    listener = listener_for(options, many=portfolio.is_named)
+    watched = watch_and_publish(portfolio, listener)
+    for problem in watched.problems:
+        messages.error(problem)
+    if portfolio.is_named:
+        emit_outcomes(options.format, watched.outcomes, listener.events if isinstance(listener, JsonDocument) else [])
+    elif watched.outcomes[0].trouble:
+        messages.error(watched.outcomes[0].trouble)
+    return watched.exit_code
 
-    return watch_one(one_input(arguments), settings, lambda history: fit_aloud(on_workers(history)))
 
-
-COMMAND = Command("watch", run, GROUPS, "[FILE|-]...")
+COMMAND = Command("watch", run, WATCH_GROUPS, "[FILE|-]...")

@@ -13,11 +13,11 @@ class Rows:
     values: Floats
     """Shape (rows, columns), all finite: the watched columns, then the regressors."""
     times: Ints | None
-    """Microseconds, never decreasing within or across blocks, but for the overlap."""
+    """Microseconds, never decreasing within or across the blocks of one file."""
     lines: Ints
     """The line of each row in its file, from 1; the row's number in Parquet and Arrow."""
-    overlap: int = 0
-    """How many leading rows were delivered before, and are repeated as a replaced file now has them."""
+    starts_anew: bool = False
+    """A followed file has been replaced, and this is the first block of the new one."""
     provisional: bool = False
     """The block is a file's newest row, whose line has no end yet and may be half-written."""
 
@@ -25,10 +25,8 @@ class Rows:
         return len(self.lines)
 
     def __getitem__(self, part: slice) -> "Rows":
-        start, stop, _ = part.indices(len(self))
         times = None if self.times is None else self.times[part]
-        overlap = max(0, min(self.overlap, stop) - start)
-        return Rows(self.values[part], times, self.lines[part], overlap, self.provisional)
+        return Rows(self.values[part], times, self.lines[part], provisional=self.provisional)
 
     def take(self, chosen: np.ndarray) -> "Rows":
         """The rows at these indices, or where this mask is true."""
@@ -40,7 +38,7 @@ class Rows:
 
     @staticmethod
     def concatenate(blocks: Sequence["Rows"]) -> "Rows":
-        """One block, with the overlap of the first. It is provisional only if all its rows are."""
+        """One block. It is provisional only if all its rows are."""
         filled = [block for block in blocks if len(block)]
         if len(filled) < 2:
             return (filled or blocks or [Rows.empty()])[0]
@@ -49,5 +47,5 @@ class Rows:
             np.concatenate([block.values for block in filled]),
             np.concatenate(times) if len(times) == len(filled) else None,
             np.concatenate([block.lines for block in filled]),
-            filled[0].overlap,
+            filled[0].starts_anew,
         )

@@ -12,7 +12,6 @@ from seqmon.input import limits
 from seqmon.input.columns import NO_TIME
 from seqmon.input.layout import Layout
 from seqmon.input.records import Records, Request, half_written, place
-from seqmon.input.resuming import Resumption
 from seqmon.input.rows import Rows
 from seqmon.input.skipped_rows import Tallies
 
@@ -54,7 +53,9 @@ class Sequencer:
         self._held: list[Rows] | None = None if rules.is_pipe else []
         self._seen_before = 0
         self._too_large = False
-        self._resumption = Resumption() if rules.follow else None
+        self._starts_anew = False
+        self._reached: int | None = None
+        """The last time delivered from the files that this one has replaced."""
         self._last: Rows | None = None
         self._unfinished_line = 0
         self._late = self._late_run = self._conflicts = 0
@@ -69,8 +70,10 @@ class Sequencer:
         """The records that follow are those of a new file."""
         self._held, self._too_large, self._unfinished_line = [], False, 0
         self._seen_before = self.seen
-        if self._resumption:
-            self._resumption.restart()
+        if self._last and self._last.times is not None:
+            self._reached = int(self._last.times[0])
+        self._last = None
+        self._starts_anew = True
 
     def take(self, records: Records) -> Iterator[Rows]:
         """The rows before a fault are delivered before it is raised, unless they are being held."""
@@ -152,8 +155,8 @@ class Sequencer:
         refused = lacking if self._rules.request.options.missing == "error" else np.isinf(rows.values).any(axis=1)
         stop = int(refused.argmax()) if refused.any() else len(rows)
         counted = lacking[:stop]
-        if self._held is not None and times is not None and self._last and self._last.times is not None:
-            counted = counted & (times[:stop] > self._last.times[0])  # The rest were counted in the old file.
+        if self._held is not None and times is not None and self._reached is not None:
+            counted = counted & (times[:stop] > self._reached)  # The rest were counted in the old file.
         if count := int(counted.sum()):
             self.skipped += count
             self._rules.tallies.missing.add(count, lambda: self._describe(records, int(counted.argmax())))
@@ -168,21 +171,16 @@ class Sequencer:
             problem = f"column {empty!r:.60} has no value; fill it in, or use --missing skip"
         return DataError(f"{self._rules.request.where}, {place(self.layout, line)}: {problem}")
 
-    @property
-    def _is_daily(self) -> bool:
-        return (self.layout.clock is not None and self.layout.clock.kind == "date") or (self._whole_days or 0) >= 2
-
     def _deliver(self, rows: Rows) -> Iterator[Rows]:
         fault = None
-        if self._resumption:
-            rows = self._resumption.new_rows(rows, self._is_daily)
         if len(rows) and rows.times is not None:
             rows, fault = self._in_order(rows, rows.times)
         if len(rows):
             self.delivered += len(rows)
             self._last = rows.take(np.array([-1]))
-            if self._resumption:
-                yield self._resumption.delivered(rows, self._is_daily)
+            if self._rules.follow:
+                yield replace(rows, starts_anew=self._starts_anew)
+                self._starts_anew = False
             elif rows.lines[-1] == self._unfinished_line:
                 yield from filter(len, (rows[:-1], replace(rows[-1:], provisional=True)))
             else:

@@ -1,20 +1,12 @@
 """A monitor as documents to store: what `fit` settled, and what moves. Long arrays are bytes."""
 
-from dataclasses import asdict, fields
-from typing import Any
+from dataclasses import asdict
 
 from seqmon.arrays import packed
-from seqmon.detectors.base import Document
 from seqmon.monitor.memory import Window
 from seqmon.monitor.record import MonitorRecord
-from seqmon.storage import encode_document
-
-FORMAT = 1
-
-
-def _options(options: Any) -> Document:
-    values = {each.name: getattr(options, each.name) for each in fields(options)}
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+from seqmon.options.parsed import values_of
+from seqmon.store.documents import Document
 
 
 def _window(window: Window) -> Document:
@@ -25,7 +17,7 @@ def fitted_document(monitor: MonitorRecord) -> Document:
     """The part of a monitor that `fit` settles for good."""
     fit = monitor.fit
     return {
-        "model": _options(fit.model.options),
+        "model": values_of(fit.model.options),
         "columns": list(fit.model.columns),
         "n": monitor.n,
         "params": monitor.params,
@@ -33,9 +25,9 @@ def fitted_document(monitor: MonitorRecord) -> Document:
         "theta": fit.theta.tolist(),
         "at_bound": list(fit.at_bound),
         "units": {"shift": fit.units.shift.tolist(), "scale": fit.units.scale.tolist()},
-        "options": _options(monitor.options),
+        "options": values_of(monitor.options),
         "horizon": monitor.horizon,
-        "calibration": _options(monitor.calibration),
+        "calibration": values_of(monitor.calibration),
         "signals": [each.fitted_document() for each in monitor.signals],
         "transform": {"kind": monitor.transform.kind, "width": monitor.transform.width},
         "warnings": monitor.warnings,
@@ -64,6 +56,5 @@ def progress_document(monitor: MonitorRecord) -> Document:
     }
 
 
-def encode_monitor(monitor: MonitorRecord, compact: bool = False) -> bytes:
-    parts = {"fitted": fitted_document(monitor), "progress": progress_document(monitor)}
-    return encode_document({"kind": "monitor", "format": FORMAT, **parts}, compact)
+def monitor_document(monitor: MonitorRecord) -> Document:
+    return {"fitted": fitted_document(monitor), "progress": progress_document(monitor)}

@@ -1,28 +1,42 @@
 """The Monitor: a fitted model, its trained signals and their boundaries, moving along a series."""
 
 import os
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.clock import Clock
-from seqmon.errors import RowError, SeqmonWarning
+from seqmon.errors import RowError, issue_warning
+from seqmon.input import Frame, Layout, Rows, open_source
 from seqmon.models.fitting import check_rows
-from seqmon.monitor.documents import encode_monitor
+from seqmon.monitor.documents import monitor_document
 from seqmon.monitor.explanation import explain
+from seqmon.monitor.intake import Intake, saved_layout, saved_reading
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Path, Result, Step
-from seqmon.monitor.revisions import differences
 from seqmon.numerics.kernels import count_rows
-from seqmon.storage import write_atomically
-from seqmon.tabular import MISTYPED, Table, as_table, first_mistyped, with_time_index
-from seqmon.transforms import PriceCheck
+from seqmon.options import InputOptions
+from seqmon.store.documents import encode_document, new_document
+from seqmon.store.files import write_atomically
+from seqmon.tabular import MISTYPED, first_mistyped
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
 BLOCK = 32_768
+_FIRST_LINE = np.ones(1, np.int64)
+
+
+def _plain_row(value: Any, regressors: Any, width: int) -> Floats | None:
+    """One row of finite numbers without names, which needs no reader."""
+    parts = [value] if regressors is None else [value, regressors]
+    if not all(type(each) in (list, tuple, np.ndarray) or isinstance(each, int | float | np.number) for each in parts):
+        return None
+    try:
+        row = np.concatenate(parts, axis=None)
+    except ValueError:
+        return None
+    is_plain = row.dtype.kind in "fiu" and len(row) == width and np.isfinite(row).all()
+    return row.astype(float)[None, :] if is_plain else None
 
 
 class Monitor(MonitorRecord):
@@ -33,64 +47,54 @@ class Monitor(MonitorRecord):
 
     def update(self, value: Any, regressors: Any = None) -> Step:
         """Take one untransformed observation. A missing one, or one after the monitor has stopped, changes nothing."""
-        self._run(value, regressors, one_row=True)
+        row = _plain_row(value, regressors, len(self.fit.model.columns))
+        intake = Intake("the input", is_stream=True, has_state=False, warn=issue_warning)
+        intake.caught_up = True
+        if row is None:
+            self._read(Frame(value, regressors, one_row=True), intake)
+        else:
+            self._feed(intake, Rows(row, None, _FIRST_LINE), Layout(self.fit.model.columns, self.transform.width))
         return self.latest or Step(0, 0.0, self.calibration.critical[0], self.signals[0].name, alarm=False)
 
     def run(self, values: Any, regressors: Any = None) -> Result:
-        """Take untransformed observations, up to the alarm or the horizon."""
-        paths = self._run(values, regressors, one_row=False)
+        """Take untransformed observations, up to the alarm or the horizon. Those it has had are passed over."""
+        intake = Intake("the input", is_stream=True, has_state=False, warn=issue_warning)
+        paths = self._read(Frame(values, regressors, self.fit.model.is_multivariate), intake)
         return Result(self.event, paths)
 
-    def _unseen(self, table: Table) -> Table:
-        """The rows that, by their times, the monitor has not had."""
-        position = self.position
-        if table.times is None or position.last_time is None:
-            return table
-        first, stop = (int(table.times.searchsorted(position.last_time, side)) for side in ("left", "right"))
-        seen = stop if table.clock == Clock("date") else min(first + position.ties, stop)
-        if first == 0 < stop and table.clock != Clock("date"):
-            # Ticks may share a time, so only their values tell a repeat from a continuation.
-            compared = min(seen, len(position.tail))
-            if not np.array_equal(table.values[:seen][-compared:], position.tail[-compared:]):
-                seen = 0
-        if seen and differences(self, table.values[:seen], table.times[:seen]).foreign:
-            warnings.warn(
-                "past values differ from those that the monitor has had; is it the same series?", SeqmonWarning, 4
-            )
-        # Prices may have been rescaled, so the next return starts from this table's own, if it reaches that far.
-        if first < len(table.values):
-            self.transform.anchor(table.values[:seen])
-        return table.part(slice(seen, None))
+    def _read(self, frame: Frame, intake: Intake) -> list[Path]:
+        layout = saved_layout(self) or Layout(self.fit.model.columns, self.transform.width, self.clock)
+        options = saved_reading(self, InputOptions())
+        with open_source(frame, options, layout=layout, warn=issue_warning, note=lambda _: None) as source:
+            rows = Rows.concatenate(list(source.blocks()))
+        if self.finished or not len(rows):
+            return []
+        new = intake.new_rows(self, rows, at_end=True)
+        if rows.times is None and not len(new):
+            issue_warning("these values repeat those that the monitor has had, so none is new; give them times")
+        return self._feed(intake, new, source.layout)
 
-    def _run(self, values: Any, regressors: Any, one_row: bool) -> list[Path]:
-        missing = self.source.get("missing", "skip")
-        if not one_row:
-            values, regressors = with_time_index(values), with_time_index(regressors)
-        table = self._unseen(as_table(values, regressors, self.fit.model.columns, missing, one_row, self.clock))
-        self.clock = table.clock or self.clock
+    def _feed(self, intake: Intake, rows: Rows, layout: Layout) -> list[Path]:
         paths = []
-        first = 0
-        transform = self.transform.copy()
         # Faulting in a fresh page for every few hundred results would take a third of the time. One large
         # array gets huge pages.
-        room = np.empty((len(self.signals), len(table.values)))
-        while first < len(table.values) and not self.finished:
-            try:
-                path = self.advance(table.values[first:], None if table.times is None else table.times[first:])
-            except RowError as error:
-                raise RowError(table.original_row(first), error.problem) from None
-            if len(table.values) > BLOCK:
-                kept = room[:, first : first + len(path)]
+        room = np.empty((len(self.signals), len(rows))) if len(rows) > BLOCK else None
+
+        def advance(values: Floats, times: Ints | None) -> int:
+            path = self.advance(values, times)
+            if room is not None and len(path.detectors) == len(room):
+                kept = room[:, room.shape[1] - len(values) :][:, : len(path)]
                 path = replace(path, detectors=list(np.stack(path.detectors, out=kept)))
             paths.append(path)
-            first += path.consumed
-        for message in PriceCheck(self.clock).review(transform, table.values[:first], table.times):
-            warnings.warn(message, SeqmonWarning, stacklevel=3)
+            return path.consumed
+
+        while len(rows) and not self.finished:
+            rows = rows[intake.feed(self, advance, rows, layout) :]
         return [path for path in paths if len(path)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor, with its progress so far, as JSON."""
-        write_atomically(path, encode_monitor(self))
+        write_atomically(path, encode_document(new_document("monitor", **monitor_document(self))))
 
     def advance(self, values: Floats, times: Ints | None) -> Path:
         """Take some of these finite rows: a block, or those up to the alarm, the horizon or a bad row.

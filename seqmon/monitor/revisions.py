@@ -6,16 +6,17 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.models.units import median
+from seqmon.monitor.matching import DRIFT
 from seqmon.monitor.memory import NO_TIME
 from seqmon.monitor.record import MonitorRecord
 from seqmon.transforms import Transform
 
-# Vendors' adjusted prices drift by about 1e-5 between downloads. A difference counts from ten times that.
-DRIFT = 1e-4
-# It must also be this share of a typical deviation: a smaller one would not move a detector.
+# A difference must pass a vendor's drift, and this share of a typical deviation:
+# a smaller one would not move a detector.
 NOTICEABLE = 0.1
 # If this share of the rows differ, and at least this many, it is not a revision but another series.
-FOREIGN_SHARE, FOREIGN_ROWS = 0.4, 8
+FOREIGN_SHARE = 0.4
+FOREIGN_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def _last_digit(values: Floats) -> float:
 def _changed(kind: str, kept: Floats, now: Floats, raw: Floats) -> np.ndarray:
     """`raw` has the untransformed row of each of `now`."""
     gaps = np.abs(now - kept)
-    allowed = DRIFT * (100.0 if kind == "log-return" else 1.0 if kind == "log" else 0.0)
+    allowed = DRIFT * {"log-return": 100.0, "log": 1.0}.get(kind, 0.0)
     if not len(gaps) or gaps.max() <= allowed:
         return np.zeros(len(gaps), bool)
     typical = np.array([median(np.abs(column - median(column))) for column in kept.T])
@@ -58,27 +59,65 @@ def _single(times: Ints) -> np.ndarray:
     return np.concatenate([[True], differs]) & np.concatenate([differs, [True]])
 
 
+@dataclass(frozen=True)
+class _Observations:
+    values: Floats
+    times: Ints
+    raw: Floats | None = None
+    """The untransformed row of each."""
+
+    def __getitem__(self, rows: slice | Ints) -> "_Observations":
+        return _Observations(self.values[rows], self.times[rows], None if self.raw is None else self.raw[rows])
+
+    def between(self, first: int, last: int) -> "_Observations":
+        return self[self.times.searchsorted(first) : self.times.searchsorted(last, "right")]
+
+    def changed_from(self, kept: "_Observations", kind: str) -> np.ndarray:
+        assert self.raw is not None
+        return _changed(kind, kept.values, self.values, self.raw)
+
+
+def _kept(monitor: MonitorRecord) -> _Observations:
+    """The history counts only while the recent rows follow straight on from it."""
+    adjoins = monitor.k + monitor.rows_after <= len(monitor.recent)
+    windows = [monitor.history, monitor.recent] if adjoins else [monitor.recent]
+    values = np.concatenate([each.values[:, : len(monitor.fit.model.columns)] for each in windows])
+    return _Observations(values, np.concatenate([each.times for each in windows]))
+
+
+def _by_place(monitor: MonitorRecord, kept: _Observations, now: _Observations) -> Differences:
+    count = min(len(now.values), len(kept.values))
+    changed = now[len(now.values) - count :].changed_from(kept[len(kept.values) - count :], monitor.transform.kind)
+    return Differences(monitor.last_row - count + 1 + np.flatnonzero(changed), count, timed=False)
+
+
+def _by_time(kind: str, kept: _Observations, now: _Observations) -> Differences:
+    first = max(now.times[0], kept.times[0])
+    last = min(now.times[-1], kept.times[-1])
+    kept = kept.between(first, last)
+    now = now.between(first, last)
+    if not len(now.times):
+        return Differences(now.times, 0, timed=True)
+    starts_with_ticks = len(now.times) > 1 and now.times[0] == now.times[1]
+    if np.array_equal(now.times, kept.times) and not starts_with_ticks:
+        return Differences(now.times[now.changed_from(kept, kind)], len(now.times), timed=True)
+    shared, at_kept, at_now = np.intersect1d(kept.times, now.times, return_indices=True)
+    single = _single(kept.times)[at_kept] & _single(now.times)[at_now] if len(shared) else np.zeros(0, bool)
+    changed = now[at_now[single]].changed_from(kept[at_kept[single]], kind)
+    keys = np.union1d(shared[single][changed], np.setxor1d(kept.times, now.times))
+    return Differences(keys, max(len(now.times), len(kept.times)), timed=True)
+
+
 def differences(monitor: MonitorRecord, values: Floats, times: Ints | None) -> Differences:
     """For old rows of the input. Without times, they must end at the monitor's last row."""
     kind = monitor.transform.kind
-    now, rows = Transform(kind, monitor.transform.width).apply(values)
-    windows = (
-        [monitor.recent] if monitor.k + monitor.rows_after > len(monitor.recent) else [monitor.history, monitor.recent]
-    )
-    kept = np.concatenate([each.values for each in windows])
-    kept_times = np.concatenate([each.times for each in windows])
-    if times is None or not len(now) or (kept_times == NO_TIME).any():
-        count = min(len(now), len(kept))
-        changed = _changed(kind, kept[len(kept) - count :], now[len(now) - count :], values[rows[len(now) - count :]])
-        return Differences(monitor.last_row - count + 1 + np.flatnonzero(changed), count, timed=False)
-    times = times[rows]
-    first, last = max(times[0], kept_times[0]), min(times[-1], kept_times[-1])
-    ours, theirs = (slice(each.searchsorted(first), each.searchsorted(last, "right")) for each in (kept_times, times))
-    kept, kept_times, now, times, raw = kept[ours], kept_times[ours], now[theirs], times[theirs], values[rows[theirs]]
-    if not len(times) or (np.array_equal(times, kept_times) and times[0] != times[min(1, len(times) - 1)]):
-        return Differences(times[_changed(kind, kept, now, raw)] if len(times) else times, len(times), timed=True)
-    shared, at_kept, at_now = np.intersect1d(kept_times, times, return_indices=True)
-    single = _single(kept_times)[at_kept] & _single(times)[at_now] if len(shared) else np.zeros(0, bool)
-    changed = _changed(kind, kept[at_kept[single]], now[at_now[single]], raw[at_now[single]])
-    keys = np.union1d(shared[single][changed], np.setxor1d(kept_times, times))
-    return Differences(keys, max(len(times), len(kept_times)), timed=True)
+    observations, rows = Transform(kind, monitor.transform.width).apply(values)
+    kept = _kept(monitor)
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        # Far quicker than picking each.
+        rows = slice(rows[0], rows[-1] + 1)  # type: ignore[assignment]
+    if times is None or not len(observations) or kept.times.min() == NO_TIME:
+        return _by_place(
+            monitor, kept, _Observations(observations, np.empty(len(observations), np.int64), values[rows])
+        )
+    return _by_time(kind, kept, _Observations(observations, times[rows], values[rows]))

@@ -1,6 +1,5 @@
 """Making a monitor again from its documents."""
 
-import os
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,13 +7,11 @@ import numpy as np
 from seqmon.arrays import unpacked
 from seqmon.calibration.boundaries import Calibration
 from seqmon.clock import Clock
-from seqmon.detectors.base import Document
 from seqmon.errors import FileError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.models.registry import create_model
 from seqmon.models.units import Units
-from seqmon.monitor.documents import FORMAT
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Alarm, Step
@@ -22,10 +19,9 @@ from seqmon.monitor.validation import validate
 from seqmon.options import ModelOptions, MonitorOptions, build
 from seqmon.options.monitor import KEPT_RECENT
 from seqmon.signals.trained import TrainedSignal
-from seqmon.storage import decode_document, decoding, read_content
+from seqmon.store.base import Entry
+from seqmon.store.documents import Document, decoding
 from seqmon.transforms import Transform
-
-REMEDY = "make it again with `seqmon fit ... -o`"
 
 
 class OwnModel(Protocol):
@@ -51,7 +47,7 @@ def _model(fitted: Document, own: OwnModel | None) -> Model:
 
 
 def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = None) -> Monitor:
-    """Call within `storage.decoding`."""
+    """Call within `decoding`."""
     model = _model(fitted, own)
     options = build(MonitorOptions, fitted["options"])
     units = Units(_floats(fitted["units"]["shift"]), _floats(fitted["units"]["scale"]))
@@ -94,11 +90,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     return monitor
 
 
-def decode_monitor(content: bytes, where: str, own: OwnModel | None = None) -> Monitor:
-    document = decode_document(content, where, "monitor", FORMAT, REMEDY)
-    with decoding(where, "monitor", REMEDY):
+def restore_monitor(entry: Entry, where: str, own: OwnModel | None = None) -> Monitor:
+    document = entry.document(where, "monitor")
+    with decoding(where, "monitor"):
         return monitor_from(document["fitted"], document["progress"], own)
-
-
-def load_monitor(path: str | os.PathLike[str], own: OwnModel | None = None) -> Monitor:
-    return decode_monitor(read_content(path, "monitor"), os.fspath(path), own)

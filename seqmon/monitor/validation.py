@@ -58,7 +58,7 @@ def _check_progress(monitor: MonitorRecord) -> None:
 
 
 def validate(monitor: MonitorRecord) -> None:
-    """Call within `storage.decoding`, which reports whatever is raised here as damage."""
+    """Call within `decoding`, which reports whatever is raised here as damage."""
     with np.errstate(all="ignore"):
         _check_fit(monitor)
         _check_progress(monitor)

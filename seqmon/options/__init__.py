@@ -5,6 +5,7 @@ from seqmon.options.layers import check_names, layered, read_toml
 from seqmon.options.model import ModelOptions
 from seqmon.options.monitor import MonitorOptions
 from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
+from seqmon.options.parsed import Options, parse_options
 from seqmon.options.reading import HistoryOptions, InputOptions
 from seqmon.options.retrospective import TestOptions
 from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
@@ -15,6 +16,7 @@ __all__ = [
     "InputOptions",
     "ModelOptions",
     "MonitorOptions",
+    "Options",
     "OutputOptions",
     "PlotOptions",
     "QuietOptions",
@@ -27,5 +29,6 @@ __all__ = [
     "check_names",
     "layered",
     "option",
+    "parse_options",
     "read_toml",
 ]

@@ -9,23 +9,13 @@ from seqmon.options.declare import Settings
 from seqmon.options.layers import check_names, layered, read_toml
 from seqmon.options.model import ModelOptions
 from seqmon.options.monitor import MonitorOptions
-from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
+from seqmon.options.parsed import FIT_GROUPS, TEST_GROUPS, WATCH_GROUPS
 from seqmon.options.reading import HistoryOptions, InputOptions
 from seqmon.options.retrospective import TestOptions
-from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
 
 _PATHS = ("file", "monitor", "state", "output", "metrics", "plot")
 _PER_SERIES = (InputOptions, HistoryOptions, ModelOptions, MonitorOptions, TestOptions)
-SHARED_GROUPS = (
-    *_PER_SERIES,
-    SaveOptions,
-    WatchOptions,
-    FleetOptions,
-    WorkerOptions,
-    OutputOptions,
-    PlotOptions,
-    QuietOptions,
-)
+SHARED_GROUPS = {*FIT_GROUPS, *WATCH_GROUPS, *TEST_GROUPS}
 """The options of `fit`, `watch` and `test`, whose config the Python interface can share."""
 
 

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field, fields
+from dataclasses import Field, field, fields
 from functools import cache
 from typing import Any, TypeVar
 
@@ -34,6 +34,16 @@ def option(default: Any, parser: Parser, help: str, short: str | None = None, sh
 
 def flag_name(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def shown_default(declared: Field[Any]) -> str:
+    """As the user would type it; empty if there is none to show."""
+    if declared.metadata["shown"]:
+        return declared.metadata["shown"]
+    if declared.default is None or declared.default is False:
+        return ""
+    parts = declared.default if isinstance(declared.default, tuple) else (declared.default,)
+    return ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
 
 
 def parse(name: str, parser: Parser, value: Any) -> Any:

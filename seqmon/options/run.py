@@ -28,6 +28,11 @@ class WatchOptions:
 @dataclass(frozen=True)
 class SaveOptions:
     output: str | None = option(None, text("FILE"), "Save the monitor here.", short="-o")
+    update: bool = option(False, SWITCH, "Add these series to that store, or replace them, and keep the rest.")
+
+    def __post_init__(self) -> None:
+        if self.update and self.output is None:
+            raise UsageError("--update changes a store of monitors; name it with -o")
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 import os
 
-from seqmon.options import OutputOptions, QuietOptions, Settings, build
+from seqmon.options import Options
 from seqmon.output import stream
-from seqmon.output.listener import Listener
 from seqmon.output.results import stdout_is_terminal
+from seqmon.watching.listener import Listener
 
 
-def listener_for(settings: Settings, many: bool) -> Listener:
-    format = build(OutputOptions, settings).format
-    if build(QuietOptions, settings).quiet:
+def listener_for(options: Options, many: bool) -> Listener:
+    format = options.format
+    if options.quiet:
         return stream.AlarmsOnly(format)
     if format in ("auto", "table") and stdout_is_terminal():
         if os.environ.get("TERM") in ("dumb", "unknown"):

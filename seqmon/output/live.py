@@ -17,10 +17,11 @@ from seqmon.clock import Clock
 from seqmon.interrupts import uninterrupted
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Path, Step
-from seqmon.output.listener import Listener, Outcome, change_sentence
+from seqmon.output.console import Stderr, change_sentence
 from seqmon.output.messages import printable
 from seqmon.output.results import shown
 from seqmon.output.stream import event_sentence
+from seqmon.watching.listener import Outcome
 
 RECENT_ROWS = 8
 GAUGE_WIDTH = 20
@@ -62,8 +63,9 @@ def alarm_panel(event: dict[str, Any]) -> Panel:
     return Panel(Group(*lines), title="ALARM", border_style="bold red", expand=False)
 
 
-class _Screen(Listener):
+class _Screen(Stderr):
     def __init__(self) -> None:
+        super().__init__()
         self.console = Console(highlight=False, markup=False, emoji=False)
         self.plain = self.console.options.ascii_only
         self.live: Live | None = None
@@ -200,7 +202,7 @@ class LiveFleet(_Screen):
         super().__init__()
         self.outcomes: Sequence[Outcome] = ()
 
-    def standing(self, outcomes: Sequence[Outcome]) -> None:
+    def overview(self, outcomes: Sequence[Outcome], is_whole: bool) -> None:
         self.outcomes = outcomes
         self.show()
         assert self.live

@@ -2,12 +2,11 @@
 
 import csv
 import io
-import json
-import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from seqmon.json_text import finite_or_none, json_line
 from seqmon.output.messages import emit, printable
 
 
@@ -15,25 +14,12 @@ def stdout_is_terminal() -> bool:
     return sys.stdout is not None and sys.stdout.isatty()
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {key: _finite(each) for key, each in value.items()}
-    return [_finite(each) for each in value] if isinstance(value, list | tuple) else value
-
-
-def json_line(document: Any) -> str:
-    """One line of JSON, in which a number that is not finite is null."""
-    return json.dumps(_finite(document), allow_nan=False) + "\n"
-
-
 def csv_cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str):
         text = printable(value)
         return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return _finite(value)
+    return finite_or_none(value)
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> str:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from seqmon.clock import Clock
+from seqmon.json_text import json_line
 from seqmon.monitor.results import Path
 from seqmon.output import messages
-from seqmon.output.listener import Listener, about, alarm_sentence
-from seqmon.output.results import csv_lines, json_line, shown
+from seqmon.output.console import Stderr, alarm_sentence
+from seqmon.output.results import csv_lines, shown
+from seqmon.watching.listener import about
 
 CSV_COLUMNS = ("k", "time", "value", "signal", "detector", "boundary", "alarm")
 # From this many rows, importing pyarrow's compute functions pays.
@@ -64,7 +66,7 @@ def _lines(template: list[Any], path: Path, clock: Clock | None) -> str | memory
     return "".join(map(pattern.format, path.k.tolist(), times, texts[0], signals, *texts[1:], crossed.view(np.int8)))
 
 
-class JsonLines(Listener):
+class JsonLines(Stderr):
     wants_steps = True
 
     def steps(self, series: str | None, path: Path, clock: Clock | None) -> None:
@@ -78,12 +80,13 @@ class JsonLines(Listener):
         messages.emit(json_line(event))
 
 
-class Csv(Listener):
+class Csv(Stderr):
     """Events go to stderr, which keeps the table rectangular."""
 
     wants_steps = True
 
     def __init__(self, many: bool) -> None:
+        super().__init__()
         self.header: str | None = csv_lines([("series", *CSV_COLUMNS) if many else CSV_COLUMNS])
 
     def _start(self) -> None:
@@ -105,13 +108,14 @@ class Csv(Listener):
             messages.note(event_sentence(event))
 
 
-class PlainTable(Listener):
+class PlainTable(Stderr):
     """`--format table` where there is no terminal to redraw."""
 
     wants_steps = True
     ROW = "{:>7}  {:<19}  {:>12}  {:<10}  {:>9}  {:>9}  {}"
 
     def __init__(self, many: bool) -> None:
+        super().__init__()
         self.lines = [self.ROW.format(*CSV_COLUMNS[:-1], "series" if many else "")]
 
     def _flush(self) -> None:
@@ -132,10 +136,11 @@ class PlainTable(Listener):
         self._flush()
 
 
-class AlarmsOnly(Listener):
+class AlarmsOnly(Stderr):
     """`--quiet`."""
 
     def __init__(self, format: str) -> None:
+        super().__init__()
         self.as_json = format in ("json", "jsonl")
 
     def event(self, event: dict[str, Any]) -> None:
@@ -143,10 +148,11 @@ class AlarmsOnly(Listener):
             messages.emit(json_line(event) if self.as_json else alarm_sentence(event) + "\n")
 
 
-class JsonDocument(Listener):
+class JsonDocument(Stderr):
     """`--format json`: one object at the end. For one series it is the last event, with all of them in `events`."""
 
     def __init__(self, many: bool) -> None:
+        super().__init__()
         self.many = many
         self.events: list[dict[str, Any]] = []
 

@@ -1,1 +1,1 @@
-"""A monitor joined to a source: which rows are new, saved state, alarms and hooks."""
+"""Fitting, watching and testing the series of an input. A single series is a portfolio of one."""

@@ -3,7 +3,7 @@
 import os
 import time
 
-from seqmon.clock import DAY, SECOND, Clock
+from seqmon.clock import DAY, SECOND
 from seqmon.monitor.memory import NO_TIME
 from seqmon.monitor.monitor import Monitor
 
@@ -14,16 +14,18 @@ CATCH_UP_SECONDS = 60.0
 class Freshness:
     def __init__(self, max_age: float | None) -> None:
         self.max_age = max_age
-        self._began = self._arrival = time.time()
+        self._began = time.time()
+        self._arrival = self._began
 
     def rows_arrived(self) -> None:
         self._arrival = time.time()
 
     def _age(self, monitor: Monitor | None, file: str | None) -> tuple[float, str]:
         """Seconds since the newest row, and what is known of it."""
-        if monitor and monitor.clock and (last := newest_time(monitor)) != NO_TIME:
+        last = newest_time(monitor) if monitor else NO_TIME
+        if monitor and monitor.clock and last != NO_TIME:
             # A date covers its whole day.
-            end = last + DAY * (monitor.clock == Clock("date"))
+            end = last + DAY * (monitor.clock.kind == "date")
             return (monitor.clock.now() - end) / SECOND, f"the newest row, of {monitor.clock.text(last)}, is older"
         if file and os.path.exists(file):
             return time.time() - os.path.getmtime(file), f"{file} has been left unchanged for longer"

@@ -1,130 +1,161 @@
-"""From the rows that a reader delivers to a fitted monitor."""
+"""From the rows that a reader delivers to a fitted monitor, or to the result of a test."""
 
-import contextlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
 from seqmon.clock import time_bound
-from seqmon.errors import DataError, RowError, Warn
-from seqmon.input import Layout, Rows, open_source, read_series
-from seqmon.input.reading import input_name
+from seqmon.errors import DataError, Grave, Warn
+from seqmon.input import Layout, Rows
 from seqmon.models.base import Model
-from seqmon.models.registry import create_model, model_class
+from seqmon.models.registry import create_model, refuse_idle_options
+from seqmon.monitor.cursor import Cursor
+from seqmon.monitor.intake import LATEST_TIMES, naming_lines
+from seqmon.monitor.memory import Position
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.training import fit_observed
-from seqmon.options import HistoryOptions, InputOptions, ModelOptions, MonitorOptions, Settings, TestOptions, build
+from seqmon.options import ModelOptions, MonitorOptions, Options
 from seqmon.options.reading import MAX_HISTORY
 from seqmon.retrospective.report import TestResult, analyse
 from seqmon.tabular import Table
 from seqmon.transforms import Observed, Transform, choose_transform, observe
 
 
-@contextlib.contextmanager
-def naming_lines(where: str, rows: Rows, layout: Layout) -> Iterator[None]:
-    """Turn a RowError about `rows` into an error that names the file and the line."""
-    try:
-        yield
-    except RowError as error:
-        unit = "row" if layout.text is None else "line"
-        raise DataError(f"{where}: {unit} {rows.lines[error.index]}: {error.problem}") from None
+def _model(options: Options, chosen: ModelOptions, layout: Layout) -> Model:
+    if options.own_model is None:
+        return create_model(chosen, layout.columns)
+    model = options.own_model.create(chosen, layout.columns)
+    refuse_idle_options(type(model), chosen)
+    return model
+
+
+def _share_of(options: Options) -> MonitorOptions:
+    """Under Bonferroni's rule, each series has its share of the false alarms."""
+    whole = options.monitor
+    if not options.shares_false_alarms:
+        return whole
+    if whole.false_alarm_every:
+        return replace(whole, false_alarm_every=whole.false_alarm_every.times(options.sharers))
+    return replace(whole, level=whole.level / options.sharers)
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """A series in memory, with all that is needed to analyse it in another process."""
+    """A series in memory, with all that is needed to fit or test it in another process."""
 
     where: str
     rows: Rows
     layout: Layout
-    settings: Settings
+    options: Options
 
-    def observe(self, model: Model, history: HistoryOptions | None, note: Warn) -> Observed:
-        layout, requested = self.layout, build(InputOptions, self.settings).transform
+    def _observe(self, model: Model, note: Warn) -> Observed:
+        layout = self.layout
+        requested = self.options.reading.transform
         table = Table(self.rows.values, layout.columns, layout.watched, self.rows.times, layout.clock)
-        observed = observe(table, requested, model.is_volatility, history)
+        observed = observe(table, requested, model.is_volatility, self.options.history)
         if requested == "auto" and observed.transform.kind != "none":
             note(f"{layout.columns[0]} looks like prices, so the model takes its log-returns, in percent")
         return observed
 
+    def _source(self) -> dict[str, object]:
+        options = self.options
+        source = {
+            "layout": self.layout.to_dict(),
+            "missing": options.reading.missing,
+            "bad_rows": options.reading.bad_rows,
+            "given": options.fitting_choices(),
+            **vars(options.history),
+        }
+        if options.shares_false_alarms:
+            source["family_level"] = options.monitor.level
+        return source
+
     def fit(self, note: Warn, progress: Progress | None = None) -> Monitor:
-        history, reading = build(HistoryOptions, self.settings), build(InputOptions, self.settings)
-        model = create_model(build(ModelOptions, self.settings), self.layout.columns)
-        source = {"layout": self.layout.to_dict(), "missing": reading.missing, **vars(history)}
-        if "family_level" in self.settings:
-            source["family_level"] = self.settings["family_level"]
+        model = _model(self.options, self.options.model, self.layout)
         with naming_lines(self.where, self.rows, self.layout):
-            observed = self.observe(model, history, note)
-            return fit_observed(model, observed, build(MonitorOptions, self.settings), source, progress)
+            observed = self._observe(model, note)
+            return fit_observed(model, observed, _share_of(self.options), self._source(), progress)
 
     def analyse(self, note: Warn) -> tuple[TestResult, Observed]:
+        options = self.options
+        test = options.test
+        if options.shares_false_alarms:
+            test = replace(test, level=test.level / options.sharers)
+
         def model_at(alpha: float) -> Model:
-            return create_model(build(ModelOptions, {**self.settings, "alpha": alpha}), self.layout.columns)
+            return _model(options, replace(options.model, alpha=alpha), self.layout)
 
-        options = build(TestOptions, self.settings)
         with naming_lines(self.where, self.rows, self.layout):
-            observed = self.observe(model_at(options.alpha[0]), None, note)
-            return analyse(model_at, observed, options), observed
-
-
-def read_whole(path: str, settings: Settings, warn: Warn, note: Warn) -> Loaded:
-    series = read_series(path, build(InputOptions, settings), warn=warn, note=note)
-    return Loaded(input_name(path), series.rows, series.layout, settings)
-
-
-def read_history(path: str, settings: Settings, warn: Warn, note: Warn) -> Loaded:
-    """An input, read no further than its history where that is known to end."""
-    options, history = build(InputOptions, settings), build(HistoryOptions, settings)
-    where = input_name(path)
-    if history == HistoryOptions():
-        return read_whole(path, settings, warn, note)
-    collector = HistoryCollector(settings)
-    with open_source(path, options, warn=warn, note=note) as source:
-        for rows in filter(len, source.blocks()):
-            if not (rows.provisional and settings.get("state")):
-                collector.add(rows, source.layout)
-            if collector.complete:
-                break
-    if not collector.count:
-        raise DataError(f"{where} has no rows between --start and --end; widen them")
-    return Loaded(where, collector.rows(), source.layout, settings)
+            observed = self._observe(model_at(test.alpha[0]), note)
+            return analyse(model_at, observed, test), observed
 
 
 class HistoryCollector:
     """Holds an input's first rows until they make up the history; with no --history, until it ends."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings, self.options = settings, build(HistoryOptions, settings)
-        end = self.options.history_end
-        self.end = None if end is None else time_bound(end, "--history-end", last=True)
-        self.blocks: list[Rows] = []
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        end = options.history.history_end
+        self._end = None if end is None else time_bound(end, "--history-end", last=True)
+        self._blocks: list[Rows] = []
+        self._position: Position
+        self._cursor: Cursor | None = None
+        self.layout: Layout | None = None
         self.count = 0
         self.complete = False
 
-    def add(self, rows: Rows, layout: Layout) -> None:
-        rows = rows[rows.overlap :]
+    def read_anew(self, is_stream: bool) -> None:
+        """The rows that follow are those of an input from its start, and may repeat the ones held."""
+        if self.count:
+            held = self.rows()
+            times = np.empty(0, np.int64) if held.times is None else held.times[-LATEST_TIMES:]
+            self._cursor = Cursor(self._position, times, is_stream, rescalable=True)
+
+    def add(self, rows: Rows, layout: Layout, at_end: bool = False) -> None:
+        if rows.starts_anew:
+            self.read_anew(is_stream=False)
+        if self._cursor:
+            found = self._cursor.split(rows, at_end)
+            if found is None:
+                return
+            self._cursor = None
+            rows = found[1]
         if not len(rows):
             return
-        self.blocks.append(rows)
+        if self.count:
+            self._position.advance(rows.values, rows.times)
+        else:
+            self._position = Position.after(rows.values, rows.times)
+        self._blocks.append(rows)
+        self.layout = layout
         self.count += len(rows)
-        if self.end is not None:
-            self.complete = rows.times is None or bool(rows.times[-1] > self.end)
-        elif self.options.history is not None and self.count >= self.options.history:
-            self.complete = self._observations(layout) >= self.options.history
+        self.complete = self._is_complete(rows, layout)
         if not self.complete and self.count > MAX_HISTORY + 1:
             raise DataError(f"the history has over {MAX_HISTORY:,} rows; shorten it with --history or --start")
 
-    def _observations(self, layout: Layout) -> int:
-        values, options = self.rows().values, build(ModelOptions, self.settings)
-        is_volatility = model_class(options.model)(options, layout.columns).is_volatility
-        kind = choose_transform(
-            build(InputOptions, self.settings).transform, values[: self.options.history], is_volatility
-        )
+    def _is_complete(self, latest: Rows, layout: Layout) -> bool:
+        if self._end is not None:
+            return latest.times is None or bool(latest.times[-1] > self._end)
+        wanted = self.options.history.history
+        if wanted is None or self.count < wanted:
+            return False
+        values = self.rows().values
+        is_volatility = _model(self.options, self.options.model, layout).is_volatility
+        kind = choose_transform(self.options.reading.transform, values[:wanted], is_volatility)
         transform = Transform(kind, layout.watched)
-        return int(np.count_nonzero(transform.usable(values))) - transform.takes_differences
+        return int(np.count_nonzero(transform.usable(values))) - transform.takes_differences >= wanted
 
     def rows(self) -> Rows:
-        self.blocks = [Rows.concatenate(self.blocks)]
-        return self.blocks[0]
+        self._blocks = [Rows.concatenate(self._blocks)]
+        return self._blocks[0]
+
+    def history(self, where: str) -> Loaded:
+        if self.layout is None:
+            raise DataError(f"{where} has no rows to fit to; check it, and --start and --end")
+        return Loaded(where, self.rows(), self.layout, self.options)
+
+
+def warnings_of(monitor: Monitor, quiet: bool) -> list[str]:
+    """`quiet` drops a fit's doubts about the model, but not those about the data."""
+    return [each for each in monitor.warnings if isinstance(each, Grave) or not quiet]

@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 
-from seqmon.output.results import json_line
-from seqmon.watching.state import Event
+from seqmon.json_text import json_line
+from seqmon.watching.listener import Event
 
 
 def run_hook(command: str, event: Event, source: str, timeout: float) -> str | None:

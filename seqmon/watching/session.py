@@ -1,94 +1,86 @@
 """One series being watched: rows in, steps and events out."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
-from seqmon.errors import DataError, SeqmonError
-from seqmon.input import Layout, Rows
-from seqmon.input.reading import input_name
+from seqmon.arrays import Floats, Ints
+from seqmon.errors import SeqmonError
+from seqmon.input import Layout, Rows, input_name
 from seqmon.interrupts import uninterrupted
+from seqmon.monitor.documents import monitor_document
+from seqmon.monitor.intake import Intake
 from seqmon.monitor.monitor import Monitor
-from seqmon.monitor.training import refit
-from seqmon.options import Settings, WatchOptions, build
-from seqmon.output.listener import Listener, Outcome
-from seqmon.transforms import PriceCheck, Transform
+from seqmon.monitor.results import Alarm, Path
 from seqmon.watching.age import Freshness, newest_time
-from seqmon.watching.history import HistoryCollector, Loaded, naming_lines
-from seqmon.watching.resume import Resume
-from seqmon.watching.state import Event, State
+from seqmon.watching.history import HistoryCollector, warnings_of
+from seqmon.watching.listener import Event, Listener, Outcome
+from seqmon.watching.members import Member
+from seqmon.watching.origin import is_shared
+from seqmon.watching.restarts import Restart
+from seqmon.watching.state import State
 
-RESTART_ROWS = 500
-MOST_ALARMS = 100
 # How long a signal waits for rows that are in the state to be printed too.
 OUTPUT_SECONDS = 2.0
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where a series' rows come from."""
-
-    path: str
-    is_stream: bool
-
-    @property
-    def where(self) -> str:
-        return input_name(self.path)
-
-
 class Session:
-    """Without a state it collects a history; its driver then fits `history()` and calls `adopt`."""
+    """Without a monitor it collects a history. Its runner then fits that, and calls `adopt`."""
 
-    def __init__(self, name: str | None, settings: Settings, state: State | None, listener: Listener) -> None:
-        self.name, self.settings, self.listener = name, settings, listener
-        self.options = build(WatchOptions, settings)
-        self.state: State | None = None
-        self.collector = None if state else HistoryCollector(settings)
-        self.origin = Origin("-", is_stream=True)
+    def __init__(self, member: Member, listener: Listener) -> None:
+        self.member = member
+        self.options = member.options.watch
+        self.listener = listener
+        self.state = State(member.name, changed=False)
+        self.collector: HistoryCollector | None = None
         self.layout: Layout | None = None
         self.failure: SeqmonError | None = None
-        self.alarms: list[Event] = []
+        self.alarm: Event | None = None
+        """The latest that counts for this run."""
         self.stale: str | None = None
-        self.expired = self._ended = False
-        self._resume: Resume | None = None
-        self._prices = PriceCheck(None)
+        self.intake = Intake(input_name(member.path or member.source), False, False, self.warn)
+        self._expired = False
+        self._ended = False
         self._freshness = Freshness(self.options.max_age)
-        if state:
-            self.start_from(state)
 
-    def start_from(self, state: State) -> None:
-        self.state, self.collector, monitor = state, None, state.monitor
-        self.expired = monitor.finished and not monitor.event
-        self.listener.begin(self.name, monitor)
+    def start(self, state: State) -> None:
+        self.state = state
+        self.intake.has_state = state.stored is not None
+        monitor = state.monitor
+        if monitor is None:
+            self.collector = HistoryCollector(self.member.options)
+            return
+        self._expired = monitor.finished and not monitor.event
+        self.listener.begin(self.member.label, monitor)
         if monitor.event and (state.unannounced or not self.options.restart):
-            self.alarms.append(self._alarm_event(monitor) | {"latched": True})
-            self._announce(state)
+            self._announce(self._alarm_event(monitor.event) | {"latched": True})
 
     @property
     def done(self) -> bool:
         """Whether further rows would change nothing."""
-        if self.failure or self.stale or not self.state:
-            return bool(self.failure or self.stale)
-        return self.state.monitor.finished and not (self.state.monitor.event and self.options.restart)
+        monitor = self.state.monitor
+        if self.failure or self.stale:
+            return True
+        return monitor is not None and monitor.finished and not (monitor.event and self.options.restart)
+
+    @property
+    def can_be_saved(self) -> bool:
+        return self.state.monitor is not None
 
     def warn(self, message: str) -> None:
-        if self.state is None or self.state.is_news(message):
-            self.listener.warn(self.name, message)
+        if self.state.is_news(message):
+            self.listener.warn(self.member.label, message)
 
-    def history(self) -> Loaded:
-        if self.collector is None or self.layout is None:
-            raise DataError(f"{self.origin.where} has no rows to fit to; check it, and --start and --end")
-        return Loaded(self.origin.where, self.collector.rows(), self.layout, self.settings)
+    def note(self, message: str) -> None:
+        self.listener.note(self.member.label, message)
 
     def adopt(self, monitor: Monitor) -> None:
         """Go on from the end of the history with the monitor fitted to it."""
-        loaded = self.history()
-        self.start_from(state := State.of(monitor))
-        self._start(monitor).caught_up = True
-        self._monitor(state, loaded.rows[monitor.position.rows :], loaded.layout)
-
-    def _start(self, monitor: Monitor) -> Resume:
-        resumed = bool(self.state and self.state.resumed)
-        self._resume = Resume(monitor, self.origin.where, self.origin.is_stream, resumed, self.warn)
-        return self._resume
+        assert self.collector
+        rest = self.collector.rows()[monitor.position.rows :]
+        self.collector = None
+        self.state.begin_with(monitor)
+        self.listener.begin(self.member.label, monitor)
+        self.intake.caught_up = True
+        self._take_new(rest)
 
     def take(self, rows: Rows, layout: Layout | None, at_end: bool = False) -> None:
         """An empty block says that the input has nothing more for now, or with `at_end` for good."""
@@ -96,7 +88,7 @@ class Session:
         if self.done:
             return
         if rows.provisional and self.options.state:
-            self.listener.note(self.name, f"the last line of {self.origin.where} has no line end, so it waits for one")
+            self.note(f"the last line of {self.intake.where} has no line end, so it waits for one")
             return
         if len(rows):
             self.layout = layout
@@ -104,129 +96,154 @@ class Session:
         if self.layout is None:
             return
         if self.collector:
-            self.collector.add(rows, self.layout)
-        elif self.state:
-            resume = self._resume or self._start(self.state.monitor)
-            self._monitor(self.state, resume.new_rows(rows, at_end), self.layout)
+            self.collector.add(rows, self.layout, at_end)
+        elif self.state.monitor:
+            new = self.intake.new_rows(self.state.monitor, rows, at_end)
+            self._take_correction()
+            self._take_new(new)
 
-    def _monitor(self, state: State, rows: Rows, layout: Layout) -> None:
-        if len(rows) and len(layout.columns) != len(state.monitor.fit.model.columns):
-            columns = ", ".join(state.monitor.fit.model.columns)
-            raise DataError(f"the monitor takes the columns {columns}; give as many with --column and --regressors")
-        while len(rows) and not self.done:
-            monitor = state.monitor
-            monitor.clock = self._prices.clock = layout.clock or monitor.clock
-            with naming_lines(self.origin.where, rows, layout), uninterrupted(OUTPUT_SECONDS):
-                used = self._collect(state, rows) if monitor.event else self._score(state, rows)
+    def _take_correction(self) -> None:
+        """Score the last row again, if the input has changed it."""
+        rows = self.intake.corrected
+        self.intake.corrected = None
+        monitor = None if rows is None else self.state.without_last_row(self.member.options.own_model)
+        if rows is None or monitor is None or not monitor.transform.usable(rows.values).all():
+            return
+        assert self.state.monitor
+        position = self.state.monitor.position
+        with uninterrupted(OUTPUT_SECONDS):
+            monitor.transform.anchor(rows.values[:-1])
+            self.state.monitor = monitor
+            try:
+                self._score(monitor, rows[-1:], is_correction=True)
+            finally:
+                monitor.position = position
+
+    def _take_new(self, rows: Rows) -> None:
+        # Only a later run, or a file that is replaced, can correct the last row.
+        may_be_corrected = self.options.state or self.options.follow
+        while len(rows) and self.state.monitor and not self.done:
+            monitor = self.state.monitor
+            with uninterrupted(OUTPUT_SECONDS):
+                if monitor.event:
+                    used = self._collect(monitor, rows)
+                else:
+                    used = self._score(monitor, rows[:-1] if may_be_corrected and len(rows) > 1 else rows)
             rows = rows[used:]
             if monitor.event and self.options.restart:
-                self._restart_if_ready(state)
+                self._restart_if_ready(monitor)
 
-    def _score(self, state: State, rows: Rows) -> int:
-        monitor = state.monitor
-        transform = monitor.transform.copy()
+    def _score(self, monitor: Monitor, rows: Rows, is_correction: bool = False) -> int:
+        assert self.layout
+        paths: list[Path] = []
+
+        def advance(values: Floats, times: Ints | None) -> int:
+            paths.append(monitor.advance(values, times))
+            return paths[0].consumed
+
+        remembers = len(rows) == 1 and (self.options.state or self.options.follow)
         with uninterrupted():
-            path = monitor.advance(rows.values, rows.times)
-            state.changed = True
-            if monitor.event:
-                self._record(state, self._alarm_event(monitor))
-            self._review(monitor, transform, rows[: path.consumed])
-        if len(path):
-            self.listener.steps(self.name, path, monitor.clock)
-        if monitor.event:
-            self._announce(state)
-        return path.consumed
-
-    def _review(self, monitor: Monitor, transform: Transform, taken: Rows) -> None:
-        """`transform` is as it stood before these rows."""
-        for message in self._prices.review(transform, taken.values, taken.times, monitor.position.rows - len(taken)):
-            self.warn(message)
-
-    def _event(self, kind: str, **details: object) -> Event:
-        return {"event": kind, **({} if self.name is None else {"series": self.name}), **details}
-
-    def _alarm_event(self, monitor: Monitor) -> Event:
-        return self._event("alarm", **asdict(monitor.event)) if monitor.event else {}
-
-    def _record(self, state: State, alarm: Event) -> None:
-        """Before any output, which may fail. A hook that is added later gets only the latest alarm."""
-        self.alarms = [*self.alarms, alarm][-MOST_ALARMS:]
-        owed = state.undelivered if self.options.on_alarm else []
-        state.undelivered, state.unannounced = [*owed, alarm][-MOST_ALARMS:], True
-
-    def _announce(self, state: State) -> None:
-        self.listener.event(self.alarms[-1])
-        if state.unannounced:
-            state.unannounced, state.changed = False, True
-
-    def _restart_rows(self, monitor: Monitor) -> tuple[int, int]:
-        """How many observations have followed the change, and how many a refit needs."""
-        alarm = monitor.event
-        change = alarm.change_row if alarm and alarm.change_row else monitor.last_row - monitor.rows_after
-        wanted = self.options.restart_history or min(monitor.n, RESTART_ROWS)
-        return min(monitor.last_row - change, len(monitor.recent)), max(wanted, monitor.fit.model.min_rows)
-
-    def _collect(self, state: State, rows: Rows) -> int:
-        monitor = state.monitor
-        transform, (have, need) = monitor.transform.copy(), self._restart_rows(monitor)
-        if have >= need:
-            return 0
-        with uninterrupted():
-            used = monitor.collect(rows.values, rows.times, need - have)
-            state.changed = True
-        self._review(monitor, transform, rows[:used])
+            before = monitor_document(monitor) if remembers else None
+            used = self.intake.feed(monitor, advance, rows, self.layout)
+            self.state.changed = True
+            self.state.undo = None
+            alarm = monitor.event and self._alarm_event(monitor.event)
+            if alarm:
+                self.alarm = alarm
+                self.state.owe(alarm, has_hook=bool(self.options.on_alarm))
+            elif before and not monitor.finished:
+                self.state.remember_before(before)
+        for path in filter(len, paths):
+            # A row has one step, unless its correction raises an alarm.
+            if alarm or not is_correction:
+                self.listener.steps(self.member.label, path, monitor.clock)
+        if alarm:
+            self._announce(alarm)
         return used
 
-    def _restart_if_ready(self, state: State) -> None:
-        have, need = self._restart_rows(state.monitor)
-        if have < need:
+    def _event(self, kind: str, **details: object) -> Event:
+        name = {"series": self.member.name} if self.member.is_named else {}
+        return {"event": kind, **name, **details}
+
+    def _alarm_event(self, alarm: Alarm) -> Event:
+        return self._event("alarm", **asdict(alarm))
+
+    def _announce(self, alarm: Event) -> None:
+        self.alarm = alarm
+        self.listener.event(alarm)
+        if self.state.unannounced:
+            self.state.unannounced = False
+            self.state.changed = True
+
+    def _collect(self, monitor: Monitor, rows: Rows) -> int:
+        assert self.layout
+        lacking = Restart.of(monitor, self.options).lacking
+        if not lacking:
+            return 0
+        with uninterrupted():
+            self.state.changed = True
+            return self.intake.feed(
+                monitor, lambda values, times: monitor.collect(values, times, lacking), rows, self.layout
+            )
+
+    def _restart_if_ready(self, alarmed: Monitor) -> None:
+        restart = Restart.of(alarmed, self.options)
+        if restart.lacking:
             return
-        try:
-            monitor = refit(state.monitor, have)
-        except SeqmonError as error:
-            raise DataError(f"cannot restart after the alarm: {error}; or raise --restart-history") from None
-        state.monitor, state.changed = monitor, True
-        self._start(monitor).caught_up = True
-        self.listener.begin(self.name, monitor)
-        time_text = monitor.time_text(monitor.history.times[-1])
-        self.listener.event(self._event("restart", time=time_text, n=monitor.n, params=monitor.params))
-        for message in monitor.warnings:
-            self.listener.note(self.name, f"after the restart: {message}")
+        monitor = restart.refitted(alarmed)
+        self.state.monitor = monitor
+        self.state.changed = True
+        self.listener.begin(self.member.label, monitor)
+        time = monitor.time_text(monitor.history.times[-1])
+        self.listener.event(self._event("restart", time=time, n=monitor.n, params=monitor.params))
+        # Nobody chose this history, so even --quiet shows what is wrong with it.
+        for message in warnings_of(monitor, quiet=False):
+            self.listener.warn(self.member.label, f"after the restart: {message}")
 
     def check_age(self) -> None:
         """Call when the input has been read as far as it goes."""
         if not self.done:
-            file = None if self.origin.is_stream else self.origin.path
-            self.stale = self._freshness.problem(self.state.monitor if self.state else None, file, self._ended)
+            file = None if self.intake.is_stream else self.member.path
+            self.stale = self._freshness.problem(self.state.monitor, file, self._ended)
 
     def conclude(self) -> None:
         """Say how the run ended, unless an alarm was its last word."""
-        if self.state and not self.failure:
-            monitor = self.state.monitor
-            if monitor.event and self.options.restart:
-                have, need = self._restart_rows(monitor)
-                self.listener.note(self.name, f"not monitoring for now: the refit has {have} of {need} observations")
-            if not (monitor.event and self.alarms):
-                marks = {name: True for name, holds in (("stale", self.stale), ("refitting", monitor.event)) if holds}
-                self.listener.event(
-                    self._event("horizon" if monitor.k == monitor.horizon else "end", k=monitor.k, **marks)
-                )
+        monitor = self.state.monitor
+        if monitor is None or self.failure:
+            return
+        if monitor.event and self.options.restart:
+            restart = Restart.of(monitor, self.options)
+            self.note(f"not monitoring for now: the refit has {restart.have} of {restart.need} observations")
+        if monitor.event and self.alarm:
+            return
+        marks = {"stale": bool(self.stale), "refitting": bool(monitor.event)}
+        kind = "horizon" if monitor.k == monitor.horizon else "end"
+        self.listener.event(self._event(kind, k=monitor.k, **{name: True for name in marks if marks[name]}))
+
+    def _status(self) -> tuple[str, str | None]:
+        monitor = self.state.monitor
+        if self.alarm:
+            return "alarm", self.alarm["summary"]
+        if self.failure:
+            return "failed", None
+        if self._expired and monitor:
+            return (
+                "expired",
+                f"the horizon of {monitor.horizon} observations is over, so nothing is monitored; fit again",
+            )
+        if self.stale:
+            return "stale", self.stale
+        if monitor and monitor.finished:
+            return "refitting" if monitor.event else "horizon", None
+        return "calm", None
 
     def outcome(self) -> Outcome:
-        monitor = self.state.monitor if self.state else None
-        status, message = "calm", None
-        if self.alarms:
-            status, message = "alarm", self.alarms[-1]["summary"]
-        elif self.failure:
-            status = "failed"
-        elif self.expired and monitor:
-            status = "expired"
-            message = f"the horizon of {monitor.horizon} observations is over, so nothing is monitored; fit again"
-        elif self.stale:
-            status, message = "stale", self.stale
-        elif monitor and monitor.finished:
-            status = "refitting" if monitor.event else "horizon"
+        monitor = self.state.monitor
+        status, message = self._status()
         if monitor is None:
-            return Outcome(self.name, status, message, self.failure)
-        when = monitor.time_text(newest_time(monitor))
-        return Outcome(self.name, status, message, self.failure, monitor.latest, when, monitor.options.level)
+            return Outcome(self.member.label, status, message, self.failure)
+        time = monitor.time_text(newest_time(monitor))
+        level = monitor.options.level
+        return Outcome(
+            self.member.label, status, message, self.failure, monitor.latest, time, level, is_shared(monitor)
+        )

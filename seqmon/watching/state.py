@@ -1,121 +1,109 @@
-"""The state of a watch: a monitor with its progress, and what must be remembered beside it."""
+"""The state of one series: its monitor with its progress, and what must be remembered beside it."""
 
-import hashlib
-import json
 import re
 import zlib
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
-from seqmon.errors import FileError, UsageError
-from seqmon.input import Layout
-from seqmon.monitor.documents import fitted_document, progress_document
+from seqmon.monitor.documents import monitor_document
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.saved import monitor_from
-from seqmon.options import HistoryOptions, ModelOptions, MonitorOptions, Settings, build
-from seqmon.options.declare import flag_name
-from seqmon.storage import decode_document, decoding, encode_document, typed
+from seqmon.store.base import Entry, entry_of
+from seqmon.store.documents import Document, decoding, new_document, typed
+from seqmon.store.patches import Patch, difference, patched
+from seqmon.watching.listener import Event
+from seqmon.watching.origin import Origin
 
-FORMAT = 1
-REMEDY = "restore it from a backup, or remove it to monitor again from the end of the history"
 MOST_TOLD = 100
+MOST_OWED = 100
 # In a rolling file a dated row has another line number every day.
 _LINE_BEFORE_DATE = re.compile(r"(?:line|row) [\d,]+, (?=\d{4}-)")
-
-Event = dict[str, Any]
-
-
-def identity(monitor: Monitor) -> str:
-    """The same for every copy of a fitted monitor, and for no other."""
-    fixed = [monitor.n, monitor.horizon, monitor.fit.theta.tolist(), list(monitor.calibration.critical)]
-    return hashlib.sha256(json.dumps(fixed).encode()).hexdigest()[:16]
 
 
 @dataclass
 class State:
-    monitor: Monitor
-    origin: str
-    """The identity of the monitor that the watch began with; a restart replaces that monitor."""
+    name: str
+    monitor: Monitor | None = None
+    origin: Origin | None = None
+    """Of the monitor that the watch began with; a restart replaces that monitor."""
     undelivered: list[Event] = field(default_factory=list)
     """Alarms for which no --on-alarm command has succeeded yet."""
     told: list[int] = field(default_factory=list)
     """Checksums of the warnings given, so that a flaw in old rows is not reported on every run."""
     unannounced: bool = False
-    """The run ended before it could print the monitor's alarm."""
-    resumed: bool = False
+    """The run ended before it could print the latest alarm."""
+    undo: Patch | None = None
+    """From the monitor's document back to what it was before its last row, which may yet be corrected."""
+    stored: Entry | None = None
+    """What the store holds, if anything."""
     changed: bool = True
 
-    @classmethod
-    def of(cls, monitor: Monitor) -> "State":
-        return cls(monitor, identity(monitor))
-
-    @property
-    def layout(self) -> Layout | None:
-        saved = self.monitor.source.get("layout")
-        with decoding("the saved monitor", "monitor", "fit it again"):
-            return None if saved is None else Layout.from_dict(saved)
+    def begin_with(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.origin = Origin.of(monitor)
+        self.changed = True
 
     def is_news(self, warning: str) -> bool:
         mark = zlib.crc32(_LINE_BEFORE_DATE.sub("", warning).encode(errors="replace"))
         if mark in self.told:
             return False
-        self.told, self.changed = [*self.told, mark][-MOST_TOLD:], True
+        self.told = [*self.told, mark][-MOST_TOLD:]
+        self.changed = True
         return True
 
-    def encode(self, compact: bool = False) -> bytes:
-        return encode_document(
-            {
-                "kind": "state",
-                "format": FORMAT,
-                "origin": self.origin,
-                "undelivered": self.undelivered,
-                "told": self.told,
-                "unannounced": self.unannounced,
-                "progress": progress_document(self.monitor),
-                "fitted": fitted_document(self.monitor),
-            },
-            compact,
+    def owe(self, alarm: Event, has_hook: bool) -> None:
+        """Before any output, which may fail. A hook that is added later gets only the latest alarm."""
+        earlier = self.undelivered if has_hook else []
+        self.undelivered = [*earlier, alarm][-MOST_OWED:]
+        self.unannounced = True
+        self.changed = True
+
+    def remember_before(self, document: Document) -> None:
+        """`document` is the monitor's from before its last row."""
+        assert self.monitor
+        self.undo = difference(monitor_document(self.monitor), document)
+
+    def without_last_row(self, own_model: Any) -> Monitor | None:
+        if self.monitor is None or self.undo is None:
+            return None
+        with decoding(f"the state of {self.name}", "state"):
+            document = patched(monitor_document(self.monitor), self.undo)
+            return monitor_from(document["fitted"], document["progress"], own_model)
+
+    def document(self) -> Document:
+        parts = monitor_document(self.monitor) if self.monitor else {}
+        return new_document(
+            "state",
+            series=self.name,
+            origin=self.origin and self.origin.document(),
+            undelivered=self.undelivered,
+            told=self.told,
+            unannounced=self.unannounced,
+            undo=self.undo,
+            **parts,
         )
 
+    def entry(self, compact: bool) -> Entry:
+        return entry_of(self.document(), compact, self.stored)
+
+    def was_saved_as(self, entry: Entry) -> None:
+        self.stored = self.stored.after(entry) if self.stored else entry
+        self.changed = False
+
     @classmethod
-    def decode(cls, content: bytes, where: str) -> "State":
-        document = decode_document(content, where, "state", FORMAT, REMEDY)
-        with decoding(where, "state", REMEDY):
-            monitor = monitor_from(document["fitted"], document["progress"])
-            owed = [typed(each, dict) for each in typed(document["undelivered"], list)]
-            origin, told = typed(document["origin"], str), typed(document["told"], list)
-            return cls(monitor, origin, owed, told, bool(document["unannounced"]), resumed=True, changed=False)
-
-    def check_origin(self, expected: str, where: str) -> None:
-        if expected != self.origin:
-            raise FileError(
-                f"the state in {where} belongs to another monitor; give each monitor its own --state, "
-                "or remove the state after fitting anew"
+    def restore(cls, name: str, entry: Entry, where: str, own_model: Any = None) -> Self:
+        document = entry.document(where, "state")
+        with decoding(where, "state"):
+            monitor = monitor_from(document["fitted"], document["progress"], own_model)
+            is_format_1 = document["format"] < 2
+            return cls(
+                name=name,
+                monitor=monitor,
+                origin=Origin.of(monitor) if is_format_1 else Origin.restore(document["origin"]),
+                undelivered=[typed(each, dict) for each in typed(document["undelivered"], list)],
+                told=typed(document["told"], list),
+                unannounced=bool(document["unannounced"]),
+                undo=typed(document.get("undo"), list | None),
+                stored=entry,
+                changed=False,
             )
-
-
-def check_settings(monitor: Monitor, settings: Settings, where: str, has_state: bool) -> None:
-    """Refuse options that contradict how the monitor was fitted: they would be ignored otherwise."""
-    stored = {**vars(monitor.fit.model.options), **vars(monitor.options), "transform": monitor.transform.kind}
-    stored |= {each.name: monitor.source.get(each.name) for each in fields(HistoryOptions)}
-    given = {"transform": settings.get("transform")} if settings.get("transform") not in (None, "auto") else {}
-    for group in (ModelOptions, MonitorOptions, HistoryOptions):
-        if names := [each.name for each in fields(group) if settings.get(each.name) is not None]:
-            parsed = build(group, settings)
-            given |= {name: getattr(parsed, name) for name in names}
-    # Under --family the stored level is this series' share of the one given.
-    stored["level"] = monitor.source.get("family_level", stored["level"])
-    # A default that the user now spells out is no contradiction.
-    resolved = {
-        "order": monitor.fit.model.orders,
-        "signal": tuple(monitor.boundary),
-        "detector": monitor.signals[0].detector.kind,
-        "calibration": monitor.calibration.method,
-        "replicates": monitor.calibration.replicates,
-    }
-    for name, value in given.items():
-        if value not in (stored[name], resolved.get(name)):
-            problem = f"{where} was fitted with another {flag_name(name)}"
-            if has_state:
-                raise FileError(f"{problem}, so belongs to another monitor; drop the option or use another --state")
-            raise UsageError(f"{problem}; drop the option, or fit again with it")

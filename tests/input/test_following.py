@@ -4,7 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from seqmon.input import Rows
+from seqmon.options import Options
+from seqmon.watching.history import HistoryCollector
 
 
 @pytest.fixture(autouse=True)
@@ -15,14 +16,18 @@ def short_pauses(monkeypatch):
 
 @pytest.fixture
 def arrivals(read):
-    """Follows the file; each call gives the rows that have come since the last."""
+    """Follows the file; each call gives the values that the cursor has found to be new since the last."""
+    collector = HistoryCollector(Options())
     with read.open(follow=True) as source:
         blocks = source.blocks()
-        yield lambda: Rows.concatenate([next(blocks) for _ in range(8)])
 
+        def arrived():
+            before = collector.count
+            for rows in (next(blocks) for _ in range(8)):
+                collector.add(rows, source.layout if len(rows) else collector.layout)
+            return collector.rows().values[before:, 0].tolist()
 
-def new(rows):
-    return rows.values[rows.overlap :, 0].tolist()
+        yield arrived
 
 
 def append(path, text):
@@ -57,25 +62,25 @@ def prices(days, scale=1):
 
 
 def test_a_file_that_appears_and_grows_by_half_lines(read, arrivals, table):
-    assert new(arrivals()) == []
+    assert arrivals() == []
     assert "waiting" in read.notes[0]
     text, found = table([1, 2, 3]), []
     for character in text:
         append(read.path, character)
-        found.append(new(arrivals()))
+        found.append(arrivals())
     assert [rows for rows in found if rows] == [[each] for each in prices([1, 2, 3])]
 
 
 @pytest.mark.parametrize("head", [True, False])
 def test_rotation(read, arrivals, table, head):
     read.write(table([1, 2]))
-    assert new(arrivals()) == prices([1, 2])
+    assert arrivals() == prices([1, 2])
     old = read.path.rename(read.path.with_suffix(".1"))
     read.write("")
-    assert new(arrivals()) == []
+    assert arrivals() == []
     append(old, table([3], head=False).rstrip())
     append(read.path, table([4, 5], head))
-    assert new(arrivals()) == prices([3, 4, 5])
+    assert arrivals() == prices([3, 4, 5])
     assert not read.warnings
 
 
@@ -83,39 +88,36 @@ def test_truncation(read, arrivals, table):
     read.write(table([1, 2, 3]))
     arrivals()
     read.write("")
-    assert new(arrivals()) == []
+    assert arrivals() == []
     append(read.path, table([4], head=False))
-    assert new(arrivals()) == prices([4])
+    assert arrivals() == prices([4])
     read.write(table([5, 6, 7, 8]))
-    assert new(arrivals()) == prices([5, 6, 7, 8])
+    assert arrivals() == prices([5, 6, 7, 8])
 
 
 @pytest.mark.parametrize("write", [replace, lambda path, text: path.write_text(text)])
 @pytest.mark.parametrize(("first_day", "scale"), [(1, 1), (1, 0.5), (1, 1 + 1e-5), (4, 1)])
 def test_a_new_version_overlaps_the_old(read, arrivals, table, write, first_day, scale):
     read.write(table(range(1, 14)) + table([14], head=False)[:-3])
-    assert new(arrivals()) == prices(range(1, 14))
+    assert arrivals() == prices(range(1, 14))
     write(read.path, table(range(first_day, 16), scale=scale))
-    rows = arrivals()
-    assert new(rows) == prices([14, 15], scale)
-    assert rows.overlap == 0 or rows.values[rows.overlap - 1, 0] == price(13) * scale
-    assert rows.overlap or (write is not replace and (first_day, scale) == (1, 1))
+    assert arrivals() == prices([14, 15], scale)
 
 
 def test_a_slow_rewrite(read, arrivals, table):
     read.write(table(range(1, 6)))
     arrivals()
     read.write(table([1, 2]))
-    assert new(arrivals()) == []
+    assert arrivals() == []
     append(read.path, table(range(3, 8), head=False))
-    assert new(arrivals()) == prices([6, 7])
+    assert arrivals() == prices([6, 7])
 
 
 def test_a_newest_first_file(read, arrivals):
     read.write("Date,x\n2020-01-02,2\n2020-01-01,1\n")
-    assert new(arrivals()) == [1, 2]
+    assert arrivals() == [1, 2]
     replace(read.path, "Date,x\n2020-01-04,4\n2020-01-03,3\n2020-01-02,2\n")
-    assert new(arrivals()) == [3, 4]
+    assert arrivals() == [3, 4]
 
 
 def parquet(days, timed):
@@ -127,12 +129,12 @@ def parquet(days, timed):
 @pytest.mark.parametrize("timed", [True, False])
 def test_a_half_written_part_waits_and_holds_back_later_ones(read, arrivals, timed):
     read.path.mkdir()
-    assert new(arrivals()) == []
+    assert arrivals() == []
     for name, content in enumerate([parquet([1, 2], timed), parquet([3], timed)[:-5], parquet([4], timed)]):
         (read.path / f"{name}.parquet").write_bytes(content)
-    assert new(arrivals()) == prices([1, 2])
+    assert arrivals() == prices([1, 2])
     (read.path / "1.parquet").write_bytes(parquet([3], timed))
-    assert new(arrivals()) == prices([3, 4])
+    assert arrivals() == prices([3, 4])
 
 
 def test_merged_parts_are_not_counted_twice(read, arrivals):
@@ -141,15 +143,15 @@ def test_merged_parts_are_not_counted_twice(read, arrivals):
     arrivals()
     (read.path / "a.parquet").unlink()
     (read.path / "merged.parquet").write_bytes(parquet([1, 2, 3], timed=True))
-    assert new(Rows.concatenate([arrivals(), arrivals()])) == prices([3])
+    assert arrivals() + arrivals() == prices([3])
 
 
 @pytest.mark.parametrize("timed", [True, False])
 def test_a_rewritten_parquet_file(read, arrivals, timed):
     read.write(parquet([1, 2], timed))
-    assert new(arrivals()) == prices([1, 2])
+    assert arrivals() == prices([1, 2])
     for size in (2, 100):
         read.write(parquet([1, 2, 3], timed)[:size])
-        assert new(arrivals()) == []
+        assert arrivals() == []
     read.write(parquet([1, 2, 3], timed))
-    assert new(arrivals()) == prices([3])
+    assert arrivals() == prices([3])

@@ -75,8 +75,9 @@ def test_a_followed_long_file_gains_a_series_and_is_rewritten(read, monkeypatch)
         read.write(text + "2020-01-01,B,5\n")
         assert list(next(blocks)) == ["B"]
         read.write("Date,Symbol,Close\n2020-01-01,B,5\n2020-01-01,A,10\n2020-01-02,A,20\n")
-        assert {name: (rows.overlap, rows.values.tolist()) for name, rows in next(blocks).items()} == {
-            "A": (1, [[10], [20]])
+        assert {name: (rows.starts_anew, rows.values.tolist()) for name, rows in next(blocks).items()} == {
+            "A": (True, [[10], [20]]),
+            "B": (True, [[5]]),
         }
 
 

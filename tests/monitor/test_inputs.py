@@ -65,11 +65,11 @@ def test_an_index_of_date_objects_gives_times():
 
 @pytest.mark.parametrize(
     "values",
-    [DAYS.to_numpy(), pd.Series(DAYS.tz_localize("UTC")), pd.DataFrame({"day": DAYS, "y": NOISE}), [10**400] * 50],
-    ids=["array", "series", "frame", "huge"],
+    [DAYS.to_numpy(), pd.Series(DAYS.tz_localize("UTC")), [10**400] * 50],
+    ids=["array", "series", "huge"],
 )
 def test_dates_and_unrepresentable_numbers_are_refused_as_values(values):
-    with pytest.raises(seqmon.DataError, match="must be numbers"):
+    with pytest.raises(seqmon.DataError, match=r"must be numbers|not finite"):
         seqmon.fit(values, **QUICK)
 
 

@@ -1,13 +1,10 @@
-import doctest
-
 import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, shared
 
 import seqmon
-import seqmon.api
-from seqmon.errors import grave
+from seqmon.errors import Grave
 from seqmon.options.monitor import KEPT_RECENT
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
@@ -101,7 +98,7 @@ def test_the_horizon_ends_the_watch():
 def test_nan_is_skipped_and_infinity_is_refused_without_harm():
     monitor, twin = (seqmon.fit(noise(200), **QUICK) for _ in range(2))
     assert monitor.update(np.nan).k == 0
-    with pytest.raises(seqmon.DataError, match="row 2: value is inf"):
+    with pytest.raises(seqmon.DataError, match="row 2: 'inf' in column 'value'"):
         monitor.run([0.5, np.inf])
     with pytest.raises(seqmon.DataError, match="must be numbers"):
         monitor.update("high")
@@ -185,10 +182,6 @@ def test_a_dependent_component_is_dropped_by_name():
     assert monitor.boundary == {"score": seqmon.critical_value(1)}
 
 
-def test_the_examples_in_the_docstrings_run():
-    assert doctest.testmod(seqmon.api) == (0, 8)
-
-
 @pytest.mark.parametrize("model", ["normal", "ar", "poisson", "exponential"])
 def test_a_burst_alarms_within_rows_and_is_dated_exactly_but_two_wild_rows_do_not(model):
     calm = np.random.default_rng(0).poisson(5, 600) + (model != "poisson") * np.abs(noise(600))
@@ -251,7 +244,8 @@ def test_a_date_mistyped_into_the_future_is_refused_but_a_steady_march_there_is_
     ],
 )
 def test_a_monitor_that_means_nothing_draws_a_warning_that_quiet_keeps(values, options, words):
-    assert words in " ".join(grave(seqmon.fit(values, calibration="asymptotic", **options).warnings))
+    warnings = seqmon.fit(values, calibration="asymptotic", **options).warnings
+    assert any(words in each for each in warnings if isinstance(each, Grave))
 
 
 def test_a_crisis_in_the_history_is_pointed_out(sp500_prices):

@@ -8,8 +8,8 @@ from support import ROOT
 
 from seqmon.errors import DataError
 from seqmon.monitor.results import Step
-from seqmon.output.listener import Outcome
 from seqmon.output.metrics import GAUGES, write_metrics
+from seqmon.watching.listener import Outcome
 
 
 def parsed(folder, outcomes):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from support import SEQMON, json_lines
 
-from seqmon.watching import store
+from seqmon.store import locks
 
 STATE = "--state", "s.json"
 NOBODY = 65534
@@ -33,8 +33,8 @@ def test_overlapping_runs_take_each_row_once(start, watch, prices):
 
 
 def test_a_lock_that_is_never_released_is_reported(daily, prices, monkeypatch):
-    monkeypatch.setattr(store, "LOCK_SECONDS", 0.1)
-    with store.locked("s.json", print):
+    monkeypatch.setattr(locks, "LOCK_SECONDS", 0.1)
+    with locks.locked("s.json", print):
         done = daily()
     assert done.code == 1 and "held the lock" in done.err
 
@@ -43,7 +43,7 @@ def test_a_lock_that_is_never_released_is_reported(daily, prices, monkeypatch):
 KILLED_WHILE_SAVING = """
 import json, os, shutil, signal, sys
 from seqmon.cli.main import main
-import seqmon.watching.single
+import seqmon.output.publishing, seqmon.output.choice, seqmon.output.portfolio_report
 for calls in range(1, 200):
     shutil.copy("start.json", "s.json")
     if not (child := os.fork()):

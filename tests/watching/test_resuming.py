@@ -83,11 +83,11 @@ def test_a_rewritten_past_raises_nothing(fit, watch, daily, series, times, rewri
 
 
 @pytest.mark.parametrize("start", [0, 50], ids=["growing", "rolling"])
-@pytest.mark.parametrize(("times", "place"), [("dates", "2020-11-15"), ("none", "observation 319")])
+@pytest.mark.parametrize(("times", "place"), [("dates", "2020-11-10"), ("none", "observation 314")])
 def test_a_revision_is_reported_once(fit, daily, series, saved_k, times, place, start):
     fit(with_times(series, times)).write(320)
     daily()
-    series.values[319] *= 1.03
+    series.values[314] *= 1.03
     series.write(321, start)
     done = daily("-q")
     assert done.code == 0 and "revised" in done.err and place in done.err

@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 from support import ROOT
 
 import seqmon
-from seqmon.storage import encode_document
+from seqmon.store.documents import encode_document
 
 REUSING_FIXTURES = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 JUNK = [None, True, -1, 0, 3, 10**30, 1e300, -0.5, "", "x", [], [[]], [1.0], {}, {"a": 1}]
@@ -78,7 +78,7 @@ def test_every_model_resumes_from_its_state(run, model):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"n": 150', '"n": 151'), "checksum"),
         (lambda text: text.replace('"n": 150', '"n": NaN'), "NaN"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "upgrade"),
         (lambda text: "[" * 100_000, "damaged"),
     ],
 )

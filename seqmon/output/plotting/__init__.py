@@ -6,8 +6,6 @@ import os
 from seqmon.errors import FileError, SeqmonError, UsageError
 
 KINDS = (".png", ".svg", ".pdf")
-# Of many series, a plot shows those nearest an alarm.
-MOST_SERIES = 4
 
 
 def check_plot(path: str | None) -> None:

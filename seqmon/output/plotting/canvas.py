@@ -16,7 +16,7 @@ from seqmon.models.fitting import Fit
 from seqmon.models.units import robust_size
 from seqmon.monitor.memory import NO_TIME
 from seqmon.output.messages import printable
-from seqmon.storage import write_atomically
+from seqmon.store.files import write_atomically
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 SERIES, CHANGE, ALARM, OUTLIER = "#0072B2", "#009E73", "#D55E00", "#E69F00"
@@ -44,8 +44,8 @@ STYLE = {
 
 
 @contextlib.contextmanager
-def canvas(path: str, panels: int, height: float, footer: str = "") -> Iterator[list[Any]]:
-    """Yields a subfigure for each panel, two to a row, and saves them on leaving."""
+def canvas(path: str | None, panels: int, height: float, footer: str = "") -> Iterator[list[Any]]:
+    """Yields a subfigure for each panel, two to a row, and saves them on leaving if there is a path."""
     # It warns of a home folder that it cannot write to, and of characters that its font lacks.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import matplotlib
@@ -58,6 +58,8 @@ def canvas(path: str, panels: int, height: float, footer: str = "") -> Iterator[
         yield list(figure.subfigures(rows, columns, squeeze=False).flat)[:panels]
         if footer:
             figure.supxlabel(footer)
+        if path is None:
+            return
         content = io.BytesIO()
         figure.savefig(content, format=path.rpartition(".")[2].lower(), dpi=110)
     write_atomically(path, content.getvalue())

@@ -86,10 +86,11 @@ def _draw(figure: Any, name: str, monitor: Monitor) -> None:
     entitle(figure, f"{label(name)}, {monitor.fit.model.label}: {_verdict(monitor)}")
 
 
-def draw_watch(path: str, monitors: Mapping[str, Monitor], count: int = 1) -> None:
-    """`count` is the number of series that these were chosen from."""
+def draw_watch(path: str | None, monitors: Mapping[str, Monitor], count: int = 1) -> Any:
+    """`count` is the number of series that these were chosen from. Returns the figure."""
     height = 3 + 1.1 * max(len(each.signals) for each in monitors.values())
     footer = f"The {len(monitors)} of {count:,} series nearest their boundaries" * (count > len(monitors))
     with canvas(path, len(monitors), height, footer) as figures:
         for figure, (name, monitor) in zip(figures, monitors.items(), strict=True):
             _draw(figure, name, monitor)
+    return figures[0].figure

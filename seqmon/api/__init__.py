@@ -1,0 +1,6 @@
+"""The Python interface. Options are the command line's flags, with underscores."""
+
+from seqmon.api.functions import fit, load, read, test, watch
+from seqmon.api.watch_result import WatchResult
+
+__all__ = ["WatchResult", "fit", "load", "read", "test", "watch"]

@@ -1,1 +1,0 @@
-"""Many series at once, in local processes or on Dask."""

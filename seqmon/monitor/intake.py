@@ -1,0 +1,180 @@
+"""From an input to a monitor: reading it as the history was read, and checking what it says of the past."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.clock import DAY
+from seqmon.errors import DataError, RowError, Warn
+from seqmon.input import Layout, Rows
+from seqmon.monitor.cursor import Cursor, Overlap
+from seqmon.monitor.matching import CONVINCING_ROWS
+from seqmon.monitor.memory import NO_TIME
+from seqmon.monitor.record import MonitorRecord
+from seqmon.monitor.revisions import differences
+from seqmon.options import InputOptions
+from seqmon.store.documents import decoding
+from seqmon.transforms import PriceCheck
+
+MOST_REPORTED = 1_000
+LATEST_TIMES = 500
+# A first new row this many of the longest gaps after the last one, and at least of long weekends, leaves rows out.
+GAPS_MISSED = 3
+LONG_WEEKEND = 4 * DAY
+
+
+def saved_layout(monitor: MonitorRecord) -> Layout | None:
+    saved = monitor.source.get("layout")
+    with decoding("the saved monitor", "monitor"):
+        return None if saved is None else Layout.from_dict(saved)
+
+
+def saved_reading(monitor: MonitorRecord, options: InputOptions, given: frozenset[str] = frozenset()) -> InputOptions:
+    """`options`, with what the fit was told about flawed rows unless it is `given` anew."""
+    remembered: dict[str, Any] = {name: monitor.source.get(name) for name in ("missing", "bad_rows")}
+    return replace(options, **{name: each for name, each in remembered.items() if each and name not in given})
+
+
+def latest_times(monitor: MonitorRecord) -> Ints:
+    times = np.concatenate([monitor.history.times[-LATEST_TIMES:], monitor.recent.times[-LATEST_TIMES:]])
+    return times[times != NO_TIME][-LATEST_TIMES:]
+
+
+def row_place(where: str, layout: Layout, line: int) -> str:
+    return f"{where}: {'row' if layout.text is None else 'line'} {line}"
+
+
+@contextlib.contextmanager
+def naming_lines(where: str, rows: Rows, layout: Layout) -> Iterator[None]:
+    """Turn a RowError about `rows` into an error that names the input and the line."""
+    try:
+        yield
+    except RowError as error:
+        raise DataError(f"{row_place(where, layout, rows.lines[error.index])}: {error.problem}") from None
+
+
+class Intake:
+    """One reading of one input. `has_state` says that the monitor has been through this series before."""
+
+    def __init__(self, where: str, is_stream: bool, has_state: bool, warn: Warn) -> None:
+        self.where = where
+        self.is_stream = is_stream
+        self.has_state = has_state
+        self.warn = warn
+        self.caught_up = False
+        self.corrected: Rows | None = None
+        """The input's last old rows, if it has changed the very last since the monitor took it."""
+        self._cursor: Cursor | None = None
+        self._was_replaced = False
+        self._prices = PriceCheck(None)
+
+    def new_rows(self, monitor: MonitorRecord, rows: Rows, at_end: bool = False) -> Rows:
+        """`at_end` says that the input has ended. An empty block says that it has nothing more for now."""
+        if rows.starts_anew:
+            self._cursor = None
+            self._was_replaced = True
+            self.caught_up = False
+        if self.caught_up:
+            return rows
+        if self._cursor is None:
+            rescalable = monitor.transform.kind == "log-return"
+            self._cursor = Cursor(monitor.position, latest_times(monitor), self.is_stream, rescalable)
+        found = self._cursor.split(rows, at_end)
+        if found is None:
+            return rows[:0]
+        overlap, new = found
+        self._cursor = None
+        self.caught_up = True
+        if len(overlap.rows):
+            self._reconcile(monitor, overlap, has_new_rows=len(new) > 0)
+        else:
+            self._check_fresh_start(monitor, overlap, new)
+        return new
+
+    def _check_fresh_start(self, monitor: MonitorRecord, overlap: Overlap, new: Rows) -> None:
+        if overlap.by_time and new.times is not None:
+            self._check_gap(monitor, int(new.times[0]))
+        elif self.has_state and len(new) >= CONVINCING_ROWS and not (self.is_stream or self._was_replaced):
+            self.warn(
+                f"{self.where} has no times and none of the rows seen before, so all its rows count as new; "
+                "if it is another series, give it its own --state"
+            )
+
+    def _check_gap(self, monitor: MonitorRecord, first_new: int) -> None:
+        times = latest_times(monitor)
+        if monitor.clock is None or monitor.clock.kind != "date" or len(times) < 2:
+            return
+        if first_new - times[-1] > GAPS_MISSED * max(np.diff(times).max(), LONG_WEEKEND):
+            self.warn(
+                f"{self.where} starts at {monitor.time_text(first_new)}, long after the last row seen "
+                f"({monitor.time_text(times[-1])}); the rows between are not monitored"
+            )
+
+    def _reconcile(self, monitor: MonitorRecord, overlap: Overlap, has_new_rows: bool) -> None:
+        old = overlap.rows
+        if overlap.rows_short:
+            self.warn(f"{self.where} ends {overlap.rows_short} rows before the last one monitored; check what wrote it")
+            return
+        self._check_revisions(monitor, overlap)
+        if has_new_rows or overlap.reaches_position:
+            # Prices may have been rescaled, so the next return starts from this input's own.
+            monitor.transform.anchor(old.values)
+            monitor.position.rewrite(old.values)
+        elif not self.is_stream and old.times is not None:
+            self.warn(
+                f"{self.where} ends at {monitor.time_text(old.times[-1])}, before the last row seen "
+                f"({monitor.time_text(monitor.position.last_time or 0)}), so it has nothing new; check what wrote it"
+            )
+
+    def _check_revisions(self, monitor: MonitorRecord, overlap: Overlap) -> None:
+        old = overlap.rows
+        position = monitor.position
+        found = differences(monitor, old.values, old.times if overlap.by_time else None)
+        if found.foreign:
+            self._refuse_foreign(f"{len(found.keys)} of {found.compared} past rows of {self.where} differ from those")
+            return
+        fresh = sorted(set(found.keys[-MOST_REPORTED:].tolist()) - set(position.reported))
+        position.reported = (position.reported + fresh)[-MOST_REPORTED:]
+        if overlap.reaches_position:
+            # A last close is often provisional, so its correction is no news.
+            last_key = position.last_time if found.timed else monitor.last_row
+            fresh = [key for key in fresh if key != last_key]
+            if not np.array_equal(old.values[-1], position.tail[-1]):
+                self.corrected = old[-2:]
+        if fresh:
+            first = monitor.time_text(fresh[0]) if found.timed else f"observation {fresh[0]}"
+            self.warn(
+                f"{self.where} has revised rows that were already monitored: {len(fresh)} observation(s) differ, "
+                f"the first at {first}; the detector keeps the old values, so use `seqmon reset` to start afresh"
+            )
+
+    def _refuse_foreign(self, problem: str) -> None:
+        if self.has_state:
+            raise DataError(
+                f"{problem} in the state or its monitor, which seems to belong to another series; "
+                "check the file, --column and -m, or give this series its own --state"
+            )
+        self.warn(f"{problem} that the monitor was fitted to; check that it is the same series")
+
+    def feed(
+        self, monitor: MonitorRecord, take: Callable[[Floats, Ints | None], int], rows: Rows, layout: Layout
+    ) -> int:
+        """Have the monitor `take` some of these new rows, and point out doubtful ones. Returns how many it used."""
+        columns = monitor.fit.model.columns
+        if len(layout.columns) != len(columns):
+            raise DataError(
+                f"the monitor takes the columns {', '.join(columns)}; give as many with --column and --regressors"
+            )
+        monitor.clock = layout.clock or monitor.clock
+        self._prices.clock = monitor.clock
+        transform = monitor.transform.copy()
+        with naming_lines(self.where, rows, layout):
+            used = take(rows.values, rows.times)
+        taken = rows[:used]
+        for message in self._prices.review(transform, taken.values, taken.times, monitor.position.rows - used):
+            self.warn(message)
+        return used

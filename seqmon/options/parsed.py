@@ -1,0 +1,117 @@
+"""The options of `fit`, `watch`, `test` and `status`, parsed once. No dictionary of settings goes further."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+from seqmon.options.declare import Settings, build
+from seqmon.options.model import ModelOptions
+from seqmon.options.monitor import MonitorOptions
+from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
+from seqmon.options.reading import HistoryOptions, InputOptions
+from seqmon.options.retrospective import TestOptions
+from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
+
+Group = TypeVar("Group")
+
+_SERIES = InputOptions, HistoryOptions, ModelOptions, MonitorOptions, FleetOptions, WorkerOptions
+FIT_GROUPS = SaveOptions, *_SERIES, OutputOptions, QuietOptions
+WATCH_GROUPS = WatchOptions, *_SERIES, OutputOptions, PlotOptions, QuietOptions
+TEST_GROUPS = (
+    InputOptions,
+    ModelOptions,
+    TestOptions,
+    FleetOptions,
+    WorkerOptions,
+    OutputOptions,
+    PlotOptions,
+    QuietOptions,
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A group that the command does not take has its defaults."""
+
+    reading: InputOptions = field(default_factory=InputOptions)
+    history: HistoryOptions = field(default_factory=HistoryOptions)
+    model: ModelOptions = field(default_factory=ModelOptions)
+    monitor: MonitorOptions = field(default_factory=MonitorOptions)
+    test: TestOptions = field(default_factory=TestOptions)
+    watch: WatchOptions = field(default_factory=WatchOptions)
+    save: SaveOptions = field(default_factory=SaveOptions)
+    portfolio: FleetOptions = field(default_factory=FleetOptions)
+    workers: WorkerOptions = field(default_factory=WorkerOptions)
+    format: str = "auto"
+    plot: str | None = None
+    quiet: bool = False
+    given: frozenset[str] = frozenset()
+    """The options that the user set, by a flag, a config file or a preset."""
+    own_model: Any = None
+    """A model written in Python, in place of `model.model`."""
+    members: Mapping[str, "Options"] = field(default_factory=dict)
+    """A config's named monitors, each with its `file`."""
+    file: str | None = None
+    config: str | None = None
+    sharers: int = 1
+    """How many series the run has, among which --family shares the false alarms."""
+
+    @property
+    def shares_false_alarms(self) -> bool:
+        return self.portfolio.family == "bonferroni"
+
+    @property
+    def names_history(self) -> bool:
+        return self.history != HistoryOptions()
+
+    def among(self, sharers: int) -> "Options":
+        return replace(self, sharers=sharers)
+
+    def fitting_choices(self) -> dict[str, Any]:
+        """What the user said about the fit, as JSON would give it back."""
+        chosen = values_of(self.model) | values_of(self.monitor) | values_of(self.history)
+        chosen |= {"transform": self.reading.transform, "family": self.portfolio.family}
+        return {name: value for name, value in chosen.items() if name in self.given}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def values_of(group: Any) -> dict[str, Any]:
+    """A group's values as JSON takes them. `build` reads them back."""
+    return {each.name: _plain(getattr(group, each.name)) for each in fields(group)}
+
+
+def parse_options(settings: Settings, groups: Collection[type]) -> Options:
+    """Every value is checked here, before any slow work."""
+    own_model = settings.get("model") if hasattr(settings.get("model"), "create") else None
+    if own_model is not None:
+        settings = {**settings, "model": "custom"}
+
+    def parsed(group: type[Group], **overrides: Any) -> Group:
+        return build(group, {**settings, **overrides}) if group in groups else group()
+
+    test = parsed(TestOptions)
+    return Options(
+        reading=parsed(InputOptions),
+        history=parsed(HistoryOptions),
+        # A test takes a list of alphas.
+        model=parsed(ModelOptions, alpha=test.alpha[0]) if TestOptions in groups else parsed(ModelOptions),
+        monitor=parsed(MonitorOptions),
+        test=test,
+        watch=parsed(WatchOptions),
+        save=parsed(SaveOptions),
+        portfolio=parsed(FleetOptions),
+        workers=parsed(WorkerOptions),
+        format=parsed(OutputOptions).format,
+        plot=parsed(PlotOptions).plot,
+        quiet=parsed(QuietOptions).quiet,
+        given=frozenset(name for name, value in settings.items() if value is not None),
+        own_model=own_model,
+        members={name: parse_options(own, groups) for name, own in settings.get("monitors", {}).items()},
+        file=settings.get("file"),
+        config=settings.get("config"),
+    )

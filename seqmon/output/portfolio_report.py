@@ -1,0 +1,130 @@
+"""The summaries of many series."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from seqmon.json_text import json_line
+from seqmon.output import messages
+from seqmon.output.console import Remarks, short_name
+from seqmon.output.fit_report import CSV_HEADER, fit_rows
+from seqmon.output.results import emit_result, stdout_is_terminal, table_lines, where
+from seqmon.output.test_report import csv_rows, pvalue_text
+from seqmon.watching.listener import ABSENT, Outcome
+
+Document = dict[str, Any]
+Rows = list[list[Any]]
+
+
+def false_alarm_sentence(levels: Sequence[float], shared: bool, what: str = "false alarm") -> str:
+    """`shared` says that the levels are shares of one for the whole set."""
+    expected = sum(levels)
+    if not levels:
+        return ""
+    if shared or len(levels) == 1:
+        return f"If no series changes, the chance of any {what} is at most about {100 * expected:.2g}%."
+    count = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+    return (
+        f"If no series changes, expect about {count} {what}{'s' * (count != '1')} among the {len(levels):,}; "
+        "--family bonferroni holds the level over the whole set."
+    )
+
+
+def _emit(format: str, documents: Sequence[Document], csv: Sequence[Any], table: Rows, shared: bool, what: str) -> None:
+    remarks = Remarks()
+    levels = [each["level"] for each in documents if "error" not in each]
+    for each in documents:
+        remarks.add(each["series"], errors=[each["error"]] if "error" in each else [])
+    remarks.say()
+    sentence = false_alarm_sentence(levels, shared, what)
+    if format == "jsonl":
+        messages.emit("".join(map(json_line, documents)))
+    else:
+        whole = {"series": documents, "expected_false_alarms": sum(levels)}
+        emit_result(format, whole, csv, table_lines(table) + (sentence and f"\n{sentence}\n"))
+    if sentence and format in ("csv", "jsonl"):
+        messages.note(sentence)
+
+
+def emit_fits(format: str, documents: Sequence[Document], shared: bool) -> None:
+    table: Rows = [["series", "n", "history", "estimates"]]
+    csv: Rows = [["series", *CSV_HEADER]]
+    for each in documents:
+        if "error" in each:
+            table.append([short_name(each["series"]), None, "failed", ""])
+        else:
+            estimates = ", ".join(f"{name} {value:.3g}" for name, value in each["params"].items())
+            stability = "stable" if each["history_test"]["stable"] else "unstable"
+            table.append([short_name(each["series"]), each["n"], stability, estimates])
+            csv += ([each["series"], *row] for row in fit_rows(each))
+    _emit(format, documents, csv, table, shared, "false alarm")
+
+
+def emit_tests(format: str, documents: Sequence[Document], shared: bool, segmented: bool) -> None:
+    table: Rows = [["series", "n", "statistic", "p-value", "change after"]]
+    records: list[Document] = []
+    for each in documents:
+        name = each["series"]
+        if "error" in each:
+            table.append([short_name(name), None, None, None, "failed"])
+        else:
+            changes = ", ".join(where(change["change_row"], change["change_time"]) for change in each["changes"])
+            figures = round(each["statistic"], 3), pvalue_text(each["pvalue"])
+            table.append([short_name(name), each["n"], *figures, changes or "none"])
+            header, *rows = csv_rows(each, segmented)
+            records += ({"series": name, **dict(zip(header, row, strict=True))} for row in rows)
+    # Segments of different models have different parameters.
+    keys = list(dict.fromkeys(["series", *(key for each in records for key in each)]))
+    _emit(format, documents, [keys, *(list(map(each.get, keys)) for each in records)], table, shared, "false finding")
+
+
+def outcome_document(outcome: Outcome) -> Document:
+    step = vars(outcome.latest) if outcome.latest else {}
+    return {
+        "series": outcome.series,
+        "status": outcome.status,
+        "k": step.get("k", 0),
+        "time": outcome.time,
+        **{key: step.get(key) for key in ("signal", "detector", "boundary")},
+        "message": outcome.message,
+        "error": outcome.failure and str(outcome.failure),
+    }
+
+
+def _watch_summary(outcomes: Sequence[Outcome], sentence: str) -> str:
+    """Every series, those that need attention first, and the rest by nearness to their boundary."""
+    urgency = {"alarm": 0, "failed": 1, "stale": 2, "expired": 2, ABSENT: 3}
+    rows: Rows = [["series", "status", "k", "time", "% of boundary", "what changed"]]
+    for each in sorted(outcomes, key=lambda each: (urgency.get(each.status, 4), -each.nearness)):
+        numbers = (each.latest.k, each.time, int(100 * each.nearness)) if each.latest else (None, each.time, None)
+        rows.append(
+            [short_name(str(each.series)), each.status, *numbers, each.message if each.status == "alarm" else ""]
+        )
+    counts = Counter(row[1] for row in rows[1:])
+    table = table_lines(rows if counts["alarm"] else [row[:-1] for row in rows])
+    totals = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    return f"{table}\n{len(outcomes):,} series: {totals}.\n{sentence}".rstrip() + "\n"
+
+
+def emit_outcomes(format: str, outcomes: Sequence[Outcome], events: Sequence[Document]) -> None:
+    """Where stdout has a row for each observation, the summary goes to stderr."""
+    remarks = Remarks()
+    levels = [each.level for each in outcomes if each.level]
+    for each in outcomes:
+        if each.trouble:
+            remarks.add(str(each.series), errors=[each.trouble])
+        elif each.status == ABSENT:
+            remarks.add(str(each.series), warnings=["not in the input, so not monitored; check what updates the data"])
+    remarks.say()
+    if not messages.notes_shown():
+        return
+    shared = any(each.shares_level for each in outcomes)
+    text = _watch_summary(outcomes, false_alarm_sentence(levels, shared))
+    if format == "json":
+        series = list(map(outcome_document, outcomes))
+        messages.emit(json_line({"series": series, "expected_false_alarms": sum(levels), "events": events}))
+    elif format == "table" or (format == "auto" and stdout_is_terminal()):
+        messages.emit("\n" + text)
+    else:
+        for line in text.splitlines():
+            messages.announce(line)

@@ -1,0 +1,185 @@
+"""Watching finished series: a worker runs each one to its end, and this process keeps the store and the hooks."""
+
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
+
+from seqmon.errors import SeqmonError
+from seqmon.options import WorkerOptions
+from seqmon.store.base import Entry
+from seqmon.watching.failures import attempt
+from seqmon.watching.feeds import feed_one, open_input
+from seqmon.watching.fitting import FITS_A_PROCESS
+from seqmon.watching.keeper import Keeper
+from seqmon.watching.listener import Listener, Outcome, Recording
+from seqmon.watching.members import Member
+from seqmon.watching.recorded import Recorded
+from seqmon.watching.runner import Runner, guarded
+from seqmon.watching.session import Session
+from seqmon.watching.state import State
+from seqmon.watching.stores import Saved
+from seqmon.watching.workers import Workers
+
+# Daily updates that repay starting one more process.
+UPDATES_A_PROCESS = 200
+UPDATES_A_TASK = 20
+SAVED_AT_ONCE = 250
+
+
+@dataclass(frozen=True)
+class Job:
+    member: Member
+    saved: Saved | SeqmonError
+    returns_state: bool = False
+    """Even if it need not be saved."""
+
+    @property
+    def stored(self) -> Entry | None:
+        return self.saved.state if isinstance(self.saved, Saved) else None
+
+    @property
+    def needs_fit(self) -> bool:
+        return self.saved == Saved()
+
+
+@dataclass(frozen=True)
+class Report:
+    outcome: Outcome
+    entry: Entry | None = None
+    """The new state, only if it is needed: to save, to draw, or for the hook."""
+    changed: bool = False
+    owes_hook: bool = False
+
+
+def _run(job: Job, listener: Listener, compact: bool) -> Report:
+    options = job.member.options
+    runner = Runner(Keeper(None, listener, runs_hooks=False), Workers(WorkerOptions(jobs=1)))
+    session = runner.open(job.member, job.saved)
+    feed_one(session, runner)
+    (outcome,) = runner.finish()
+    state = session.state
+    changed = bool(state.changed and options.watch.state)
+    owes_hook = bool(state.undelivered and options.watch.on_alarm)
+    if not (session.can_be_saved and (changed or owes_hook or job.returns_state)):
+        return Report(outcome)
+    return Report(outcome, state.entry(compact), changed, owes_hook)
+
+
+def run_job(job: Job, listener: Listener, compact: bool) -> Report:
+    report = attempt(_run, job, listener, compact)
+    return report if isinstance(report, Report) else Report(Outcome(job.member.name, "failed", failure=report))
+
+
+def run_task(jobs: Sequence[Job], wants_steps: bool, compact: bool) -> list[tuple[Report, Recording]]:
+    recordings = [Recording(wants_steps) for _ in jobs]
+    return [(run_job(job, each, compact), each) for job, each in zip(jobs, recordings, strict=True)]
+
+
+class _Passing(Recording):
+    """A job in this process is heard at once, as much of it as a worker's would be later."""
+
+    def __init__(self, listener: Listener) -> None:
+        super().__init__(listener.wants_steps)
+        self._heard_by = listener
+
+    def send(self, method: str, *arguments: object) -> None:
+        getattr(self._heard_by, method)(*arguments)
+
+
+def _read(session: Session, recorded: Recorded, listener: Listener) -> None:
+    # The worker's session knows which warnings have been given before.
+    with open_input(session, recorded.warnings.append, partial(listener.note, session.member.label)) as source:
+        for rows in filter(len, source.blocks()):
+            recorded.rows.append(rows)
+            recorded.layout = source.layout
+
+
+def _with_its_rows(job: Job, listener: Listener) -> Job:
+    """A cluster cannot see the files, so they are read here."""
+    member = job.member
+    if isinstance(member.source, Recorded):
+        return job
+    recorded = Recorded(member.path)
+    session = Runner(Keeper(None, Listener()), Workers(WorkerOptions())).open(member, job.saved)
+    if not session.done:
+        guarded(session, _read, recorded, listener)
+        recorded.failure = session.failure
+    return replace(job, member=replace(member, source=recorded))
+
+
+def _shares(jobs: Iterator[Job]) -> Iterator[list[Job]]:
+    """Updates travel in bundles, and a fit alone."""
+    for first in jobs:
+        yield [first] if first.needs_fit else [first, *islice(jobs, UPDATES_A_TASK - 1)]
+
+
+class Dispatcher:
+    """Shares jobs among the workers, and saves what comes back."""
+
+    def __init__(self, workers: Workers, keeper: Keeper) -> None:
+        self.workers = workers
+        self.keeper = keeper
+        self.listener = keeper.listener
+        self.compact = keeper.store is None or keeper.store.compact
+        self._unsaved: dict[str, Entry] = {}
+
+    def _here(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Report]]:
+        return ((job, run_job(job, _Passing(self.listener), self.compact)) for job in jobs)
+
+    def _reports(self, jobs: Iterator[Job], count: int, fits: int) -> Iterator[tuple[Job, Report]]:
+        sent: deque[Job] = deque()
+
+        def tasks() -> Iterator[list[Job]]:
+            for share in _shares(jobs):
+                sent.extend(share)
+                yield [_with_its_rows(job, self.listener) for job in share] if self.workers.options.scheduler else share
+
+        try:
+            pool = self.workers.pool_for(count, count // UPDATES_A_PROCESS + fits // FITS_A_PROCESS)
+            if pool is None:
+                yield from self._here(jobs)
+                return
+            task = partial(run_task, wants_steps=self.listener.wants_steps, compact=self.compact)
+            for report, recording in chain.from_iterable(pool.map(task, tasks())):
+                recording.replay(self.listener)
+                yield sent.popleft(), report
+        except SeqmonError as error:
+            # The series that have their monitors can do without the workers.
+            self.listener.warn(None, f"{error}; the series that need no fit are watched here")
+            yield from self._here(replace(job, saved=error) if job.needs_fit else job for job in chain(sent, jobs))
+
+    def _flush(self) -> None:
+        self.keeper.write(self._unsaved)
+        self._unsaved = {}
+
+    def run(self, jobs: Iterator[Job], count: int, fits: int) -> Generator[tuple[Job, Report], None, None]:
+        """`fits` of the `count` jobs begin with a fit."""
+        try:
+            with self.listener.progress("series watched") as progress:
+                for done, (job, report) in enumerate(self._reports(jobs, count, fits), 1):
+                    if report.entry and report.changed:
+                        self._unsaved[job.member.name] = report.entry
+                    if report.owes_hook or len(self._unsaved) >= SAVED_AT_ONCE or self.keeper.is_due:
+                        self._flush()
+                    if report.owes_hook:
+                        self._run_hook(job, report)
+                    if fits:
+                        progress(done, count)
+                    yield job, report
+        finally:
+            self._flush()
+
+    def _run_hook(self, job: Job, report: Report) -> None:
+        state = state_after(job, report)
+        if job.member.name in self.keeper.unsaved:
+            # The store lacks what an update would build on.
+            state.stored = None
+        self.keeper.deliver(job.member, state)
+
+
+def state_after(job: Job, report: Report) -> State:
+    assert report.entry
+    entry = job.stored.after(report.entry) if job.stored else report.entry
+    return State.restore(job.member.name, entry, job.member.name, job.member.options.own_model)

@@ -1,0 +1,153 @@
+"""Which series a run is about, and what they are called."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from seqmon.errors import UsageError
+from seqmon.options import Options
+from seqmon.store.files import is_stream
+from seqmon.store.opening import is_database
+from seqmon.watching.recorded import Recorded
+
+STDIN = "-"
+NAMELESS = "series"
+"""The name of a pipe's or an array's series in a store."""
+
+_EXTENSIONS = re.compile(r"(?<=.)(\.[^.]+)??(\.(gz|bz2|xz|zst|zip))?$")
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    source: Any
+    """A path, data in memory, or rows that have been read already."""
+    options: Options
+    is_named: bool = True
+    """Whether its events and messages carry its name."""
+
+    @property
+    def label(self) -> str | None:
+        return self.name if self.is_named else None
+
+    @property
+    def path(self) -> str:
+        return path_of(self.source)
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Either `members` with a source each, or a `table` that names its series as it is read."""
+
+    options: Options
+    members: Sequence[Member] = ()
+    table: Any = None
+
+    @property
+    def is_named(self) -> bool:
+        return not self.members or self.members[0].is_named
+
+    @property
+    def only(self) -> str | None:
+        """The name of its series, if it has just one."""
+        return self.members[0].name if len(self.members) == 1 else None
+
+    @property
+    def sources(self) -> list[Any]:
+        return [each.source for each in self.members] or [self.table]
+
+
+def path_of(source: Any) -> str:
+    """Empty for data in memory."""
+    if isinstance(source, Recorded):
+        return source.path
+    return source if isinstance(source, str) else ""
+
+
+def is_pipe(source: Any) -> bool:
+    if not isinstance(source, str):
+        return False
+    return source == STDIN or (os.path.exists(source) and not os.path.isfile(source) and not os.path.isdir(source))
+
+
+def _stem(path: str) -> str:
+    return _EXTENSIONS.sub("", os.path.basename(path.rstrip("/")), count=1)
+
+
+def _names_a_database(options: Options) -> bool:
+    paths = options.watch.monitor, options.watch.state, options.save.output
+    return any(path and is_database(path) for path in paths)
+
+
+def _one_member(source: Any, options: Options) -> Member:
+    is_file = isinstance(source, str) and source != STDIN
+    name = _stem(os.path.normpath(source)) if is_file else NAMELESS
+    # A list of files may shrink to one, and its output must keep its form.
+    return Member(name, source, options, is_named=_names_a_database(options))
+
+
+def _file_members(paths: Sequence[str], options: Options) -> list[Member]:
+    """A file's series is named after it: by its whole path, where two files have one name."""
+    if STDIN in paths:
+        raise UsageError("name the series' files; for many series in one input, add --by or --each-column")
+    stems = {path: _stem(path) for path in map(os.path.normpath, paths)}
+    counts = Counter(stems.values())
+    options = options.among(len(stems))
+    return [Member(stem if counts[stem] == 1 else path, path, options) for path, stem in stems.items()]
+
+
+def _portfolio(sources: Sequence[Any], options: Options) -> Portfolio:
+    if options.portfolio.by is not None or options.portfolio.each_column:
+        if len(sources) > 1 or options.members:
+            raise UsageError("--by and --each-column take one input; join the files, or list them without these flags")
+        return Portfolio(options, table=sources[0] if sources else STDIN)
+    if options.members:
+        if sources:
+            raise UsageError("the config names its own files; drop the files on the command line")
+        count = len(options.members)
+        return Portfolio(options, [Member(name, own.file, own.among(count)) for name, own in options.members.items()])
+    if len(sources) > 1:
+        return Portfolio(options, _file_members(sources, options))
+    return Portfolio(options, [_one_member(sources[0] if sources else STDIN, options)])
+
+
+def _identity(path: str) -> object:
+    """The same for every name of one file."""
+    try:
+        status = os.fstat(0) if path == STDIN else os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _refuse_overwriting(portfolio: Portfolio) -> None:
+    """No output may replace an input, or another output."""
+    options = portfolio.options
+    outputs = {
+        "--output": options.save.output,
+        "--state": options.watch.state,
+        "--metrics": options.watch.metrics,
+        "--plot": options.plot,
+    }
+    refuse_overwriting([*map(path_of, portfolio.sources), options.config, options.watch.monitor], outputs)
+
+
+def refuse_overwriting(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
+    """`outputs` has paths by their flags. One that is only written to, such as /dev/null, replaces nothing."""
+    replaced = {flag: path for flag, path in outputs.items() if path and not is_stream(path)}
+    taken = {_identity(path): "an input" for path in inputs if path and replaced}
+    for flag, path in replaced.items():
+        identity = _identity(os.path.abspath(path))
+        if identity in taken:
+            raise UsageError(f"{flag} {path} would overwrite {taken[identity]}; choose another name")
+        taken[identity] = f"the file of {flag}"
+
+
+def portfolio_of(sources: Sequence[Any], options: Options) -> Portfolio:
+    """No source stands for standard input, unless the options name their own files."""
+    portfolio = _portfolio(sources, options)
+    _refuse_overwriting(portfolio)
+    return portfolio

@@ -1,0 +1,197 @@
+"""A whole watch, from its portfolio to where each series stands. The command and `seqmon.watch` both call this."""
+
+import contextlib
+import heapq
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from seqmon.calibration.bootstrap import limit_threads
+from seqmon.errors import Exit, SeqmonError, UsageError
+from seqmon.monitor.monitor import Monitor
+from seqmon.watching.failures import attempt
+from seqmon.watching.feeds import feed_endless_table, feed_one, feed_together
+from seqmon.watching.jobs import Dispatcher, Job, Report, state_after
+from seqmon.watching.keeper import Keeper
+from seqmon.watching.listener import ABSENT, Listener, Outcome, exit_code
+from seqmon.watching.members import NAMELESS, Member, Portfolio, is_pipe, path_of
+from seqmon.watching.recorded import Spool
+from seqmon.watching.runner import Runner
+from seqmon.watching.state import State
+from seqmon.watching.stores import Stores, open_stores
+from seqmon.watching.tables import open_table, read_table, series_count
+from seqmon.watching.workers import Workers
+
+NO_MONITOR = "watch needs a saved monitor (-m FILE), or --history N or --history-end TIME to fit one"
+OVERVIEW_SECONDS = 0.5
+# Of many series, a plot shows those nearest an alarm.
+MOST_DRAWN = 4
+
+
+@dataclass
+class Watched:
+    outcomes: list[Outcome] = field(default_factory=list)
+    nearest: dict[str, Monitor] = field(default_factory=dict)
+    """The monitors nearest their boundaries. Those of finished series are kept only on request."""
+    problems: list[str] = field(default_factory=list)
+    """Errors that are no single series' own."""
+
+    @property
+    def exit_code(self) -> Exit:
+        code = exit_code(self.outcomes)
+        return Exit.FAILED if self.problems and code != Exit.ALARM else code
+
+
+@dataclass
+class Watch:
+    portfolio: Portfolio
+    stores: Stores
+    keeper: Keeper
+    workers: Workers
+    keeps_monitors: bool
+    watched: Watched = field(default_factory=Watched)
+
+    def run(self) -> Watched:
+        portfolio = self.portfolio
+        options = portfolio.options
+        if not (self.stores.names() or options.members or options.names_history):
+            raise UsageError(NO_MONITOR)
+        endless = options.watch.follow or any(map(is_pipe, portfolio.sources))
+        if endless or portfolio.only:
+            self._run_here(endless)
+        elif portfolio.members:
+            self._dispatch(iter(portfolio.members), [each.name for each in portfolio.members])
+        else:
+            self._dispatch_table()
+        if portfolio.members and portfolio.is_named:
+            self._add_unlisted()
+        if not self.watched.outcomes:
+            raise SeqmonError("the input has no series, so nothing was monitored; check it, and --start and --end")
+        return self.watched
+
+    def _feed(self, runner: Runner) -> None:
+        if not self.portfolio.members:
+            feed_endless_table(self.portfolio, self.stores, runner)
+            return
+        sessions = [runner.open(each, attempt(self.stores.saved, each.name)) for each in self.portfolio.members]
+        if len(sessions) == 1:
+            feed_one(sessions[0], runner)
+        else:
+            feed_together(runner)
+
+    def _run_here(self, endless: bool) -> None:
+        """Series that have no end, or a single one, whose rows are answered as they come."""
+        runner = Runner(self.keeper, self.workers)
+        runner.endless = endless
+        try:
+            try:
+                self._feed(runner)
+            except SeqmonError as error:
+                if not runner.sessions:
+                    raise
+                if runner.all_done:
+                    self.watched.problems.append(str(error))
+                runner.abandon(error)
+            outcomes = runner.finish()
+        except SystemExit as ending:
+            if ending.code == Exit.PIPE_CLOSED:
+                runner.run_hooks(runner.sessions.values())
+            raise
+        finally:
+            runner.save()
+        self.watched.outcomes += outcomes
+        pairs = zip(outcomes, runner.sessions.values(), strict=True)
+        for _, session in heapq.nlargest(MOST_DRAWN, pairs, lambda pair: pair[0].nearness):
+            if session.state.monitor:
+                self.watched.nearest[session.member.name] = session.state.monitor
+
+    def _dispatch(self, members: Iterator[Member], names: list[str]) -> None:
+        fits = 0 if self.stores.monitors else len(set(names) - set(self.stores.names()))
+        jobs = (Job(each, attempt(self.stores.saved, each.name), self.keeps_monitors) for each in members)
+        outcomes = self.watched.outcomes
+        nearest: list[tuple[Job, Report]] = []
+        shown_at = time.monotonic()
+        with contextlib.closing(Dispatcher(self.workers, self.keeper).run(jobs, len(names), fits)) as reports:
+            for job, report in reports:
+                outcomes.append(report.outcome)
+                if report.entry and self.keeps_monitors:
+                    nearest = heapq.nlargest(MOST_DRAWN, [*nearest, (job, report)], lambda it: it[1].outcome.nearness)
+                if time.monotonic() - shown_at > OVERVIEW_SECONDS:
+                    self.keeper.listener.overview(list(outcomes), is_whole=False)
+                    shown_at = time.monotonic()
+        for job, report in nearest:
+            monitor = state_after(job, report).monitor
+            if monitor:
+                self.watched.nearest[job.member.name] = monitor
+
+    def _any_state(self) -> State | None:
+        for name in self.stores.names():
+            member = Member(name, self.portfolio.table, self.portfolio.options)
+            state = attempt(lambda member=member: self.stores.saved(member.name).starting_state(member))
+            if isinstance(state, State) and state.monitor:
+                return state
+        return None
+
+    def _dispatch_table(self) -> None:
+        portfolio = self.portfolio
+        state = self._any_state()
+        with contextlib.closing(Spool(path_of(portfolio.table))) as spool:
+            for name in self.stores.names():
+                spool.recording(name)
+            try:
+                with open_table(portfolio, state, self.keeper.listener) as panel:
+                    read_table(panel, spool)
+                count = series_count(panel, portfolio.options, len(spool.series))
+            except SeqmonError as error:
+                if not spool.series:
+                    raise
+                count = len(spool.series)
+                for recorded in spool.series.values():
+                    recorded.failure = recorded.failure or error
+            if state and state.changed and state.stored:
+                self.keeper.save([state])
+            names = list(spool.series)
+            options = portfolio.options.among(count)
+            self._dispatch((Member(name, spool.take(name), options) for name in names), names)
+
+    def _add_unlisted(self) -> None:
+        """Series that the store has and the run was not given. Their age still counts, but not an old alarm."""
+        options = self.portfolio.options
+        unlisted = sorted(set(self.stores.names()) - {each.name for each in self.portfolio.members})
+        for name in unlisted:
+            outcome = Outcome(name, ABSENT)
+            if options.watch.max_age:
+                runner = Runner(Keeper(None, Listener(), runs_hooks=False), self.workers)
+                member = Member(name, "", replace(options, given=frozenset()))
+                session = runner.open(member, attempt(self.stores.saved, name))
+                (found,) = runner.finish()
+                outcome = found if session.stale or session.failure else outcome
+            self.watched.outcomes.append(outcome)
+
+
+def _named_as_stored(portfolio: Portfolio, stores: Stores) -> Portfolio:
+    """A pipe or an array has no name, so it stands for a store's only series."""
+    names = stores.names()
+    if portfolio.only == NAMELESS and len(names) == 1:
+        return replace(portfolio, members=[replace(portfolio.members[0], name=names[0])])
+    return portfolio
+
+
+def watch_portfolio(portfolio: Portfolio, listener: Listener, keeps_monitors: bool = False) -> Watched:
+    options = portfolio.options
+    limit_threads(options.workers.jobs)
+    workers = options.workers
+    if options.watch.monitor and workers.scheduler:
+        listener.note(None, "--scheduler is not used: with -m there is nothing to fit, and rows are monitored here")
+        workers = replace(workers, scheduler=None)
+    with open_stores(options.watch, portfolio.only, lambda message: listener.note(None, message)) as stores:
+        keeper = Keeper(stores.states, listener)
+        with Workers(workers) as pool:
+            watched = Watch(_named_as_stored(portfolio, stores), stores, keeper, pool, keeps_monitors).run()
+    listener.end_remarks()
+    if keeper.failure:
+        watched.problems.append(str(keeper.failure))
+    for each in watched.outcomes:
+        if each.failure and each.series is not None:
+            listener.event({"event": "error", "series": each.series, "message": str(each.failure)})
+    return watched

@@ -1,0 +1,102 @@
+"""What a watch starts from: each series' saved state, or else its saved monitor."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from seqmon.errors import FileError, Warn
+from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.saved import restore_monitor
+from seqmon.options import WatchOptions
+from seqmon.store.base import Entry, Store
+from seqmon.store.documents import decoding
+from seqmon.store.locks import locked
+from seqmon.store.opening import open_store
+from seqmon.watching.members import Member
+from seqmon.watching.origin import Origin, check_options
+from seqmon.watching.state import State
+
+
+@dataclass(frozen=True)
+class Saved:
+    """One series' entries, still encoded, so that they can be sent to a worker."""
+
+    state: Entry | None = None
+    monitor: Entry | None = None
+    """Beside a state, only its origin may have been read."""
+
+    def _monitor(self, member: Member) -> Monitor:
+        where = str(member.options.watch.monitor)
+        if self.monitor is None:
+            raise FileError(
+                f"{where} has no monitor for this series; if the input holds many, add --by or --each-column, "
+                "or else add it with `seqmon fit ... --update`"
+            )
+        return restore_monitor(self.monitor, where, member.options.own_model)
+
+    def _origin(self, member: Member) -> Origin:
+        if self.monitor is None or not self.monitor.origin:
+            return Origin.of(self._monitor(member))
+        with decoding(str(member.options.watch.monitor), "monitor"):
+            return Origin.restore(json.loads(self.monitor.origin))
+
+    def starting_state(self, member: Member) -> State:
+        """It has no monitor if a history must be fitted first."""
+        options = member.options
+        paths = options.watch
+        state = State(member.name)
+        if self.state:
+            state = State.restore(member.name, self.state, str(paths.state), options.own_model)
+        if paths.monitor is None:
+            if state.monitor:
+                check_options(state.monitor, options, f"the state in {paths.state}", has_state=True)
+            return state
+        if state.origin is None:
+            state.begin_with(self._monitor(member))
+        else:
+            _check_origin(state.origin, self._origin(member), paths)
+        assert state.monitor
+        check_options(state.monitor, options, paths.monitor, has_state=False)
+        return state
+
+
+def _check_origin(ours: Origin, theirs: Origin, paths: WatchOptions) -> None:
+    difference = ours.difference(theirs)
+    if difference:
+        raise FileError(
+            f"the state in {paths.state} belongs to another monitor: {paths.monitor} was fitted with {difference}; "
+            "give each monitor its own --state, or use `seqmon reset` after fitting anew"
+        )
+
+
+@dataclass(frozen=True)
+class Stores:
+    monitors: Store | None = None
+    states: Store | None = None
+
+    def names(self) -> list[str]:
+        store = self.monitors or self.states
+        return store.names() if store else []
+
+    def saved(self, name: str) -> Saved:
+        state = self.states.read(name) if self.states else None
+        if self.monitors is None:
+            return Saved(state)
+        origin = self.monitors.origin(name) if state else b""
+        return Saved(state, Entry(b"", origin=origin) if origin else self.monitors.read(name))
+
+
+@contextlib.contextmanager
+def open_stores(paths: WatchOptions, only: str | None, note: Warn) -> Iterator[Stores]:
+    """The state stays locked meanwhile. `only` names the run's series, if it has just one."""
+    with locked(paths.state, note), contextlib.ExitStack() as stack:
+        monitors = None
+        states = None
+        if paths.monitor:
+            monitors = stack.enter_context(open_store(paths.monitor, "monitor", only))
+            if not monitors.names():
+                raise FileError(f"{paths.monitor} has no monitors; make them with `seqmon fit ... -o`")
+        if paths.state:
+            states = stack.enter_context(open_store(paths.state, "state", only, create=True))
+        yield Stores(monitors, states)
