@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqmon.arrays import Ints
-from seqmon.clock import MINUTE
+from seqmon.clock import MINUTE, NO_TIME
 
-NO_TIME = np.iinfo(np.int64).min
 _MICROSECONDS = {"D": 86_400 * 10**6, "s": 10**6, "ms": 10**3, "us": 1}
 
 

@@ -1,11 +1,14 @@
 """What the readers of all formats are asked for, and what they give back."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
+import numpy as np
+
 from seqmon.arrays import Floats, Ints
-from seqmon.errors import Warn
+from seqmon.errors import DataError, Warn
 from seqmon.input.columns import TextColumn
 from seqmon.input.layout import Layout
 from seqmon.options import InputOptions
@@ -24,6 +27,10 @@ class Request:
     preferred: tuple[str, ...] = ()
     by: str | None = None
     each_column: bool = False
+
+    @property
+    def skips_bad_rows(self) -> bool:
+        return self.options.bad_rows == "skip"
 
     def continuing(self, layout: Layout) -> "Request":
         """The request for a further file of an input whose start was read with `layout`."""
@@ -62,15 +69,54 @@ class Records:
         return len(self.lines)
 
     def take(self, rows: Ints | slice) -> "Records":
-        """Some rows of one series."""
         times = None if self.times is None else self.times[rows]
         offsets = self.offsets if isinstance(self.offsets, int) else self.offsets[rows]
-        values = self.values[rows]
-        return Records(self.layout, values, times, self.lines[rows], self.faults, None, self.unfinished, offsets)
+        series = None if self.series is None else TextColumn(self.series.codes[rows], self.series.distinct)
+        lines = self.lines[rows]
+        return Records(self.layout, self.values[rows], times, lines, self.faults, series, self.unfinished, offsets)
+
+    def with_faulty_rows(self, problems: Mapping[int, str]) -> "Records":
+        """`problems` say, by index, what is wrong with whole rows."""
+        if not problems:
+            return self
+        values = self.values.copy()  # They may be the user's own.
+        values[list(problems)] = np.inf
+        columns = range(values.shape[1])
+        faults = {(int(self.lines[at]), column): problem for at, problem in problems.items() for column in columns}
+        return replace(self, values=values, faults={**self.faults, **faults})
+
+    @staticmethod
+    def concatenate(batch: Sequence["Records"]) -> "Records":
+        """Of records with the same columns."""
+        if len(batch) == 1:
+            return batch[0]
+        series = [each.series for each in batch if each.series is not None]
+        times = [each.times for each in batch if each.times is not None]
+        offsets: Ints | int = 0
+        if any(np.any(each.offsets) for each in batch):
+            offsets = np.concatenate([np.broadcast_to(each.offsets, len(each)) for each in batch])
+        return Records(
+            batch[-1].layout,
+            np.concatenate([each.values for each in batch]),
+            np.concatenate(times) if times else None,
+            np.concatenate([each.lines for each in batch]),
+            {key: problem for each in batch for key, problem in each.faults.items()},
+            TextColumn.concatenate(series) if series else None,
+            offsets=offsets,
+        )
 
 
 def place(layout: Layout, line: int) -> str:
     return f"{'line' if layout.text else 'row'} {line}"
+
+
+def several_series(where: str, keys: Sequence[str], certain: bool = True) -> DataError:
+    """With `certain`, --by with all the `keys` is known to work; otherwise one of them is likely to."""
+    flags = [",".join(keys)] if certain else keys
+    by = " or ".join(f"--by {shlex.quote(flag[:200])}" for flag in flags) or "--by and the column that names them"
+    return DataError(
+        f"{where} holds several series; watch each with {by}, or take every row as it stands with --time-column none"
+    )
 
 
 def half_written(where: str, line: int) -> str:

@@ -1,12 +1,17 @@
 import datetime as dt
+import json
+import os
+import struct
 from decimal import Decimal
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from support import seqmon
 
-from seqmon.errors import DataError
+from seqmon.errors import DataError, FileError
 
 DATES = ["2020-03-06", "2020-03-09", "2020-03-10"]
 DAYS = pd.to_datetime(DATES)
@@ -76,3 +81,93 @@ def test_faults(read):
         read()
     with pytest.raises(DataError, match="not complete Parquet"):
         read(read.path.read_bytes()[:-20])
+
+
+@pytest.mark.parametrize("frequency", ["D", "W-FRI", "M", "Q", "Y", "h"])
+def test_a_period_index(read, frequency):
+    periods = pd.period_range("2020-03-06", periods=3, freq=frequency)
+    pd.DataFrame({"x": [4, 2, 9]}, periods).to_parquet(read.path)
+    assert pd.to_datetime(read().times).equals(periods.to_timestamp())
+
+
+def test_periods_and_zones_in_a_process_without_pandas_types_or_a_zone_database(tmp_path):
+    pd.DataFrame({"x": [4, 2, 9]}, DAYS.to_period("D")).to_parquet(tmp_path / "periods")
+    pd.DataFrame({"x": [4, 2, 9]}, DAYS.tz_localize("Asia/Tokyo")).to_parquet(tmp_path / "zoned")
+    for name in ("periods", "zoned"):
+        done = seqmon("inspect", tmp_path / name, "--format", "json", env=os.environ | {"PYTHONTZPATH": ""})
+        assert json.loads(done.stdout)["first_time"] == DATES[0]
+
+
+def test_the_strings_and_categories_of_polars(read):
+    frame = pl.DataFrame({"date": DATES, "name": pl.Series(["A"] * 3, dtype=pl.Categorical), "x": ["1.5", None, "3"]})
+    frame.write_ipc(read.path)
+    assert (read().times, read.values) == (DATES[::2], [1.5, 3])
+
+
+def test_a_flipped_bit_fails_the_page_checksum(read):
+    pq.write_table(pa.table({"x": [1.5, 2.5]}), read.path, compression="none", write_page_checksum=True)
+    with pytest.raises(DataError, match="checksum"):
+        read(read.path.read_bytes().replace(struct.pack("2d", 1.5, 2.5), struct.pack("2d", 1.5, 2.75)))
+
+
+def part(path, **columns):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), path)
+
+
+@pytest.mark.parametrize("folders", ["date={:%Y-%m-%d}", "dt={:%Y%m%d}", "year={0.year}/month={0.month}/day={0.day}"])
+def test_folders_give_the_times_unless_the_parts_have_their_own(read, tmp_path, folders):
+    for at, day in enumerate(DAYS):
+        part(tmp_path / "bare" / folders.format(day) / "000000_0", x=[at + 0.5])
+        part(tmp_path / "timed" / folders.format(day) / "a.parquet", x=[at + 0.5], stamp=[day.replace(hour=9)])
+    assert (read(path=tmp_path / "bare").times, read.values) == (DATES, [0.5, 1.5, 2.5])
+    assert read(path=tmp_path / "timed").times == [f"{date}T09:00:00" for date in DATES]
+
+
+def test_linked_partitions_are_read_once_and_lost_ones_are_errors(read, tmp_path, monkeypatch):
+    table = tmp_path / "table"
+    part(table / "n=1" / "a.parquet", x=[1.5])
+    part(tmp_path / "elsewhere" / "a.parquet", x=[2.5])
+    for name, target in (("n=2", tmp_path / "elsewhere"), ("latest", table / "n=2"), ("loop", table)):
+        (table / name).symlink_to(target)
+    assert read(path=table).values == [1.5, 2.5]
+
+    def scandir(path, listing=os.scandir):
+        if str(path).endswith("n=1"):
+            raise PermissionError(13, "Permission denied", path)
+        return listing(path)
+
+    with monkeypatch.context() as patched, pytest.raises(FileError, match="n=1: Permission denied"):
+        patched.setattr(os, "scandir", scandir)
+        read(path=table)
+    (tmp_path / "elsewhere").rename(tmp_path / "gone")
+    with pytest.raises(FileError, match="link to nothing"):
+        read(path=table)
+
+
+def test_folders_of_several_series_need_by(read, tmp_path):
+    for name in "AB":
+        part(tmp_path / f"Symbol={name}" / "a.parquet", x=[1.5])
+    with pytest.raises(DataError, match="--by Symbol"):
+        read(path=tmp_path)
+    with read.panel(tmp_path, by="symbol") as panel:
+        assert [list(block) for block in panel.blocks()] == [["A", "B"]]
+
+
+def test_a_delta_table_is_read_as_its_log_says(read, tmp_path):
+    def commit(version, *actions):
+        (tmp_path / "_delta_log" / f"{version:020}.json").write_text("\n".join(map(json.dumps, actions)))
+
+    for name, value in (("z z", 1.5), ("old", 9.5), ("new", 2.5), ("uncommitted", 8.5)):
+        part(tmp_path / f"{name}.parquet", x=[value])
+    added = [{"path": "z%20z.parquet"}, {"path": "old.parquet"}]
+    part(tmp_path / "_delta_log" / f"{0:020}.checkpoint.parquet", add=[*added, None])
+    commit(1, {"add": {"path": "new.parquet"}}, {"remove": {"path": "old.parquet"}})
+    assert read(path=tmp_path).values == [1.5, 2.5]
+    commit(0, *({"add": each} for each in added))
+    assert read(path=tmp_path).values == [1.5, 2.5]
+    commit(
+        2, {"add": {"path": "new.parquet", "deletionVector": {"cardinality": 1}}}, {"remove": {"path": "new.parquet"}}
+    )
+    with pytest.raises(DataError, match=r"Delta table .*deletion vectors"):
+        read(path=tmp_path)

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from seqmon.clock import ticks
 from seqmon.errors import SeqmonError
 from seqmon.input import Layout
-from seqmon.input.schema.calendar_text import DAY_FIRST, parse_calendar
+from seqmon.input.schema.calendar_text import parse_calendar
 from seqmon.input.schema.cells import to_numbers
+from seqmon.input.schema.date_grammar import DAY_FIRST
 from seqmon.input.schema.numbers import parse_number
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

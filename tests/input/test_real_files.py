@@ -2,41 +2,61 @@ import csv
 import json
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
-from support import seqmon, shared
+from support import SHARED_DATA, seqmon, shared
 
 from seqmon.errors import DataError
 from seqmon.input import Layout, summarise
 from seqmon.options import InputOptions, build
 
 
-def vendors():
-    with open(shared("vendors-expected.csv"), encoding="utf-8") as listing:
-        for expected in csv.DictReader(listing):
-            flags = expected["flags"].split()
-            options = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-            yield shared(f"vendors/{expected['file']}"), options, expected
+def listed(name, folder):
+    """The rows of a list of files, with each file's path and its flags as options."""
+    if not (SHARED_DATA / name).exists():
+        return [pytest.param(None, None, None, marks=pytest.mark.skip(f"real data not present: ../shared/data/{name}"))]
+    with open(SHARED_DATA / name, encoding="utf-8") as listing:
+        rows = list(csv.DictReader(listing))
+    cases = []
+    for row in rows:
+        flags = row["flags"].split()
+        options = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        cases.append(pytest.param(SHARED_DATA / folder / row["file"], options, row, id=f"{row['file']} {row['flags']}"))
+    return cases
 
 
-def test_each_vendor_file_gives_its_listed_result():
-    for path, options, expected in vendors():
-        found = summarise(str(path), build(InputOptions, options), warn=print, note=print)
-        assert found["rows"] == int(expected["rows"]), path
-        for end in ("first", "last"):
-            assert found[f"{end}_time"][:10] == expected[f"{end}_date"], path
-            assert found[f"{end}_value"] == float(expected[f"{end}_value"]), path
+VENDORS = listed("vendors-expected.csv", "vendors")
+REMEDIES = {"grafana_long.csv": "--by Series", "long_daily.csv": "--by symbol", "hive_by_date": "no column 'nonsense'"}
 
 
-def test_a_saved_layout_replaces_the_flags_and_the_sniffing(read, monkeypatch):
-    first = [(path, read(path=path, **options).rows, read.layout) for path, options, _ in vendors()]
+@pytest.mark.parametrize(("path", "options", "expected"), VENDORS + listed("forms/expected.csv", "forms"))
+def test_each_listed_file_gives_its_listed_result(path, options, expected):
+    warnings = []
+    inspect = partial(summarise, path, build(InputOptions, options), warn=warnings.append, note=print)
+    if expected["rows"] == "refuse":
+        with pytest.raises(DataError, match=REMEDIES[path.name]):
+            inspect()
+        return
+    found = inspect()
+    assert found["rows"] == int(expected["rows"])
+    for end in ("first", "last"):
+        time = found[f"{end}_time"]
+        assert time[:10] == expected[f"{end}_date"] if f"{end}_date" in expected else time == expected[f"{end}_time"]
+        assert found[f"{end}_value"] == float(expected[f"{end}_value"])
+    assert len(warnings) == path.name.startswith("cryptodatadownload")  # It has a date twice.
+
+
+@pytest.mark.parametrize(("path", "options", "expected"), VENDORS)
+def test_a_saved_layout_replaces_the_flags_and_the_sniffing(read, monkeypatch, path, options, expected):
+    rows = read(path=path, **options).rows
+    layout = read.layout
     monkeypatch.setattr("seqmon.input.csv.sniffing.sniff", None)
-    for path, rows, layout in first:
-        read(path=path, layout=Layout.from_dict(json.loads(json.dumps(layout.to_dict()))))
-        assert read.layout == layout
-        for part in ("values", "times", "lines"):
-            assert np.array_equal(getattr(read.rows, part), getattr(rows, part)), path
+    read(path=path, layout=Layout.from_dict(json.loads(json.dumps(layout.to_dict()))))
+    assert read.layout == layout
+    for part in ("values", "times", "lines"):
+        assert np.array_equal(getattr(read.rows, part), getattr(rows, part))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +64,7 @@ def test_a_saved_layout_replaces_the_flags_and_the_sniffing(read, monkeypatch):
     [
         ("dem2gbp", {}, ("value",), 1974, None),
         ("nile", {}, ("value",), 100, "1871-01-01"),
-        ("ehec_nrw_weekly", {}, ("cases",), 646, None),
+        ("ehec_nrw_weekly", {}, ("cases",), 646, "2001-01-01"),
         ("hsi_stooq", {}, ("Close",), 13268, "1969-11-24"),
         ("momo_deaths_by_age", {"column": "[0,1),[85,Inf)"}, ("[0,1)", "[85,Inf)"), 782, "1994-01-03"),
         ("seatbelts", {"column": "front", "regressors": "KMS,9"}, ("front", "kms", "law"), 192, None),

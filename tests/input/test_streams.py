@@ -105,7 +105,7 @@ def test_a_newest_first_stream_is_refused(read, pipe):
 
 def test_notes_do_not_flood(read, pipe):
     answers(read, pipe, [("null\n1", True)] * 30)
-    assert [note.split("skipped ")[1].split()[0] for note in read.notes] == ["1", "10", "30"]
+    assert [note.split("skipped ")[1].split()[0] for note in read.notes[1:]] == ["1", "10", "30"]
 
 
 def test_an_arrow_stream_is_answered_batch_by_batch(read, pipe):

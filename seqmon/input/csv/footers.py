@@ -11,8 +11,9 @@ _MOST_WARNINGS = 3
 class Footer:
     """A run of such lines is a footer if the input ends with it, and suspect if rows follow."""
 
-    def __init__(self, where: str) -> None:
+    def __init__(self, where: str, skips_bad_rows: bool) -> None:
         self._where = where
+        self._skips_bad_rows = skips_bad_rows
         self._warned = 0
         self.warnings: list[str] = []
         """For the caller to take and show."""
@@ -47,7 +48,7 @@ class Footer:
     def row_follows(self) -> None:
         if not (self._wordy or self._with_numbers):
             return
-        if self._with_numbers:
+        if self._with_numbers and (self._with_numbers > _MOST_TOTALS or not self._skips_bad_rows):
             raise self._no_time()
         if self._first and self._warned < _MOST_WARNINGS:
             self._warned += 1

@@ -3,13 +3,14 @@
 import re
 from dataclasses import replace
 
+from seqmon.clock import NO_TIME
 from seqmon.errors import DataError
-from seqmon.input.columns import NO_TIME, ParsedTimes
+from seqmon.input.columns import ParsedTimes
 from seqmon.input.csv.row_reader import RowReader
-from seqmon.input.csv.splitting import first_cells, given_separator
+from seqmon.input.csv.splitting import cell_at, first_cells, given_separator
 from seqmon.input.layout import NO_TIMES, Layout, TextForm
 from seqmon.input.records import Records, Request
-from seqmon.input.schema.calendar_text import ISO, looks_like_date
+from seqmon.input.schema.date_grammar import ISO, looks_like_date
 from seqmon.input.schema.numbers import evident_decimal, is_number
 from seqmon.input.schema.times import from_cells, joined, mostly_midnight
 
@@ -35,28 +36,28 @@ def _options_agree(request: Request, layout: Layout, form: TextForm) -> bool:
 def _below_header(text: bytes, layout: Layout, form: TextForm) -> tuple[bytes, int] | None:
     """The text from its first row on, and that row's line; None if what is above it lacks a remembered name."""
     unseen = {(at, name) for at, name in zip(form.positions, layout.names, strict=True) if name != f"column {at + 1}"}
-    time_at, width = form.positions[len(layout.columns)] if layout.clock else None, form.fields
-    flawed = False
+    time_at = form.positions[len(layout.columns)] if layout.clock else None
+    width = form.fields
+    follows_flawed_row = False
     for line in range(1, _MOST_HEADER_LINES):
         cells = first_cells(text, form.sep)
-        named = {(at, name) for at, name in unseen if at < len(cells) and cells[at].strip() == name}
-        timed = time_at is not None and time_at < len(cells) and _STARTS_AS_TIME.match(cells[time_at])
-        if not named and (timed or time_at is None):
-            if flawed:
-                return None
-            return (text, line) if (not unseen if line > 1 else len(cells) == width) and width == form.fields else None
-        if named & {(form.positions[0], layout.columns[0])}:
+        named = {(at, name) for at, name in unseen if cell_at(cells, at).strip() == name}
+        if not named and (time_at is None or _STARTS_AS_TIME.match(cell_at(cells, time_at))):
+            is_known = not unseen if line > 1 else len(cells) == width
+            return (text, line) if is_known and width == form.fields and not follows_flawed_row else None
+        if (form.positions[0], layout.columns[0]) in named:
             width = len(cells)
         unseen -= named
-        flawed = not named and any(map(is_number, cells[form.positions[0] :][:1]))
-        if not (text := text[text.find(b"\n") + 1 :]):
+        follows_flawed_row = not named and is_number(cell_at(cells, form.positions[0]))
+        text = text[text.find(b"\n") + 1 :]
+        if not text:
             break
     return None
 
 
-def _moment(cells: list[str], layout: Layout, form: TextForm) -> ParsedTimes:
+def _time_of(cells: list[str], layout: Layout, form: TextForm) -> ParsedTimes:
     positions = form.positions[len(layout.columns) :][: len(layout.time_columns)]
-    return from_cells(joined([cells[at : at + 1] or [""] for at in positions]), layout.date_format or ISO)
+    return from_cells(joined([[cell_at(cells, at)] for at in positions]), layout.date_format or ISO)
 
 
 def _fits(records: Records, first: list[str], rest: bytes, layout: Layout, form: TextForm) -> bool:
@@ -69,19 +70,21 @@ def _fits(records: Records, first: list[str], rest: bytes, layout: Layout, form:
     # An unterminated last line may be the only one to show that days and months have changed places.
     if rest and layout.date_format != ISO:
         last = first_cells(rest + b"\n", form.sep)
-        if len(last) == form.fields and _moment(last, layout, form).wall[0] == NO_TIME:
+        if len(last) == form.fields and _time_of(last, layout, form).wall[0] == NO_TIME:
             return False
     if layout.clock.kind == "date":
         return mostly_midnight(records.times)
-    return _moment(first, layout, form).zoned == (layout.clock.kind == "utc")
+    return _time_of(first, layout, form).zoned == (layout.clock.kind == "utc")
 
 
 def read_as_remembered(head: bytes, rest: bytes, encoding: str, request: Request) -> tuple[RowReader, Records] | None:
     """A reader and the records of the whole lines in `head`; None if there is any flaw in reading them so."""
     layout = request.remembered
-    if not (head and layout and (form := layout.text) and _options_agree(request, layout, form)):
+    if not (head and layout and layout.text and _options_agree(request, layout, layout.text)):
         return None
-    if (found := _below_header(head, layout, form)) is None:
+    form = layout.text
+    found = _below_header(head, layout, form)
+    if found is None:
         return None
     text, line = found
     rows = RowReader(request, layout, replace(form, encoding=encoding), line)

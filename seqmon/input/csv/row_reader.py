@@ -14,9 +14,10 @@ _FOOTER_BYTES = 1024
 class RowReader:
     def __init__(self, request: Request, layout: Layout, form: TextForm, first_line: int) -> None:
         self._request = request
-        self._layout, self.form = replace(layout, text=form), form
+        self._layout = replace(layout, text=form)
+        self.form = form
         self.next_line = first_line
-        self.footer = Footer(request.where)
+        self.footer = Footer(request.where, request.skips_bad_rows)
 
     def _ends_with_total(self, text: bytes) -> bool:
         if self._layout.clock or self.form.fields == 1:
@@ -25,9 +26,9 @@ class RowReader:
 
     def read(self, text: bytes) -> Records:
         """`text` is whole lines."""
-        if not self._ends_with_total(text) and (
-            records := read_regular_rows(text, self.next_line, self._layout, self.form)
-        ):
+        is_plain = not self._ends_with_total(text)
+        records = read_regular_rows(text, self.next_line, self._layout, self.form) if is_plain else None
+        if records:
             self.footer.row_follows()
             self.next_line += len(records)
             return records
@@ -36,6 +37,7 @@ class RowReader:
         lines = split_lines(text)
         records = ForgivingParser(self._request, self._layout, self.form, self.footer, self.next_line).read(lines)
         # The block may have settled the decimal mark.
-        self._layout, self.form = records.layout, records.layout.text or self.form
+        self._layout = records.layout
+        self.form = records.layout.text or self.form
         self.next_line += len(lines)
         return records

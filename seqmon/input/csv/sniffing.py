@@ -31,7 +31,8 @@ def sniff(head: bytes, rest: bytes, last: bool, encoding: str, request: Request)
     lines = split_lines(head)
     whole = len(lines)
     lines += split_lines(rest + b"\n") if rest else []
-    if (table := find_table(lines, request)) is None:
+    table = find_table(lines, request)
+    if table is None:
         filled = [line for line in lines if line.strip()]
         if (last and len(filled) > 1) or len(lines) > MAX_PREAMBLE_LINES or len(head) > 8 * MAX_LINE_BYTES:
             shown = f" (the last is {filled[-1].strip()!r:.60})" if filled else ""
@@ -40,7 +41,8 @@ def sniff(head: bytes, rest: bytes, last: bool, encoding: str, request: Request)
                 "check the file, --sep and --encoding"
             )
         return None
-    sample, remembered = table.sample, request.remembered
+    sample = table.sample
+    remembered = request.remembered
     if remembered and len(sample.names) == 1 and sample.has_header and sample.find(remembered.columns[0]) is None:
         request.warn(
             f"{request.where}: took {sample.names[0]!r:.60} as a header; if it was meant as a value, correct it"

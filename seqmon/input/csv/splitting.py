@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 
 from seqmon.errors import UsageError
 from seqmon.input.layout import is_separator
@@ -37,7 +38,16 @@ def first_cells(text: bytes, sep: str) -> list[str]:
 
 def is_comment(line: str) -> bool:
     """Not just any line with #, since spreadsheets write #N/A and #DIV/0! for values."""
-    return line.startswith(("# ", "##", "//")) or line == "#"
+    return line.startswith(("# ", "##", "//", "% ")) or line.rstrip() in ("#", "%")
+
+
+def uncommented(line: str) -> str:
+    return line[2:] if line.startswith(("# ", "% ")) else line
+
+
+def cell_at(cells: Sequence[str], at: int) -> str:
+    """A row may be short of its last cells."""
+    return cells[at] if at < len(cells) else ""
 
 
 def is_total(line: str, sep: str) -> bool:

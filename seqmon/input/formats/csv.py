@@ -8,9 +8,10 @@ from importlib import import_module
 from seqmon.input.csv.decoding import Lines
 from seqmon.input.csv.remembered import read_as_remembered
 from seqmon.input.csv.row_reader import RowReader
-from seqmon.input.csv.splitting import first_cells
+from seqmon.input.csv.splitting import cell_at, first_cells
 from seqmon.input.formats.base import LineReader
 from seqmon.input.records import Records, Request, half_written
+from seqmon.input.schema.numbers import is_missing
 
 _NOTICE = re.compile(r"\s*[^\d\s-]\S*\s.*[^\W\d]")
 """Starts with words, as a footer does and a row does not."""
@@ -37,20 +38,12 @@ class CsvReader(LineReader):
             self._last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
         if self._rows is None:
             self._head += text
-            if not (text or last):
-                return
-            if found := read_as_remembered(self._head, rest, self._lines.encoding, self.request):
-                self._rows, text = found[0], b""
-                yield found[1]
-            else:
-                from seqmon.input.csv.sniffing import sniff
-
-                if (sniffed := sniff(self._head, rest, last, self._lines.encoding, self.request)) is None:
-                    return
-                self._rows, text = sniffed
-        self._head = b""
-        if text:
+            if text or last:
+                yield from self._start(rest, last)
+        elif text:
             yield self._rows.read(text)
+        if self._rows is None:
+            return
         if rest:
             yield from self._unterminated(self._rows, rest)
         while self._rows.footer.warnings:
@@ -58,11 +51,32 @@ class CsvReader(LineReader):
         if last:
             self._rows.footer.input_ends(self._rows.next_line, self.request.warn, self.request.note)
 
+    def _start(self, rest: bytes, last: bool) -> Iterator[Records]:
+        """Settle the layout if the lines so far allow it, and read them."""
+        remembered = read_as_remembered(self._head, rest, self._lines.encoding, self.request)
+        if remembered:
+            self._rows, records = remembered
+            self._head = b""
+            yield records
+            return
+        from seqmon.input.csv.sniffing import sniff
+
+        sniffed = sniff(self._head, rest, last, self._lines.encoding, self.request)
+        if sniffed:
+            self._rows, text = sniffed
+            self._head = b""
+            if text:
+                yield self._rows.read(text)
+
     def _unterminated(self, rows: RowReader, rest: bytes) -> Iterator[Records]:
         unfinished = self.may_be_cut and not rest.endswith(b"\r")
-        cells, before = (first_cells(line, rows.form.sep) for line in (rest + b"\n", self._last_line))
+        cells = first_cells(rest + b"\n", rows.form.sep)
+        before = first_cells(self._last_line, rows.form.sep)
         short = len(cells) < min(len(before), rows.form.fields) or rest.count(b'"') % 2
         if unfinished and short and not (cells and _NOTICE.match(cells[0])):
             self.request.warn(half_written(self.request.where, rows.next_line))
-        else:
-            yield replace(rows.read(rest + b"\n"), unfinished=unfinished)
+            return
+        # A word such as null is whole, whereas "-", "." or nothing may be the start of a number.
+        value = cell_at(cells, rows.form.positions[0])
+        is_whole = is_missing(value) and value.strip(" -.") != "" and not self.request.each_column
+        yield replace(rows.read(rest + b"\n"), unfinished=unfinished and not is_whole)

@@ -10,8 +10,8 @@ from seqmon.input.formats.base import Reader
 from seqmon.input.layout import NO_TIMES
 from seqmon.input.origin import Frame
 from seqmon.input.records import Records, Request
-from seqmon.input.schema.calendar_text import ISO
 from seqmon.input.schema.column_choice import choose_values, expected_names, price_column, value_candidates
+from seqmon.input.schema.date_grammar import ISO
 from seqmon.input.schema.sample import Kind, Sample
 from seqmon.input.schema.times import on_clock
 from seqmon.input.typed.in_memory import LazyColumn, columns_of, is_pandas
@@ -46,6 +46,7 @@ class _Columns:
         headings = [*_headings(data, "value"), *_headings(apart, "x"), *_headings(index, "index")]
         self.sample = TypedSample(where, headings, lambda at: self.all[at].convert(slice(SAMPLE_ROWS)))
         self.sample.aliases = [column.levels for column in self.all]
+        self.sample.is_file = False
         self.data = list(range(len(data)))
         self.apart = list(range(len(data), len(data) + len(apart)))
         self.sample.index = set(range(len(data) + len(apart), len(self.all)))

@@ -4,7 +4,6 @@ import json
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -118,10 +117,10 @@ class JsonLinesReader(LineReader):
         found = [record or {} for record in parsed]
         table = self._settled_table(found[:SAMPLE_ROWS])
         columns = [column_of_values([record.get(key) for record in found]) for key in self._keys]
+        problems = {
+            number: f"{line.strip()!r:.60} is not a JSON object; correct or remove the line"
+            for number, line, record in zip(numbers, lines, parsed, strict=True)
+            if record is None
+        }
         records = table.records(columns, np.array(numbers, np.int64))
-        faults = dict(records.faults)
-        for at in [at for at, record in enumerate(parsed) if record is None]:
-            records.values[at] = np.inf
-            problem = f"{lines[at].strip()!r:.60} is not a JSON object; correct or remove the line"
-            faults |= {(numbers[at], column): problem for column in range(records.values.shape[1])}
-        return replace(records, faults=faults)
+        return records.with_faulty_rows({int(records.lines.searchsorted(n)): text for n, text in problems.items()})

@@ -13,7 +13,8 @@ from seqmon.input.schema.numbers import is_number, parse_number
 
 def _common_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
     """A column with nothing worse than $1,234.50 in it is checked and cleaned in one go, ten times as fast."""
-    grouping, text = "," if decimal == "." else ".", "\n".join(cells) + "\n"
+    grouping = "," if decimal == "." else "."
+    text = "\n".join(cells) + "\n"
     cell = rf" *-?\$?(?:[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+|\d+)(?:[{decimal}]\d+)?%? *"
     if text.count("\n") != len(cells) or not re.fullmatch(rf"(?:{cell}\n)*+", text, re.ASCII):
         return None
@@ -23,7 +24,8 @@ def _common_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
 
 def to_numbers(cells: Sequence[str], decimal: str | None) -> Floats:
     """NaN where a cell is missing, and infinite where it is text or infinity."""
-    if decimal and (quick := _common_numbers(cells, decimal)) is not None:
+    quick = _common_numbers(cells, decimal) if decimal else None
+    if quick is not None:
         return quick
     numbers = (parse_number(cell, decimal or ".") for cell in cells)
     return np.array([math.inf if number is None else number for number in numbers], float)

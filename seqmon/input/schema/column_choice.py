@@ -1,17 +1,20 @@
 """Deciding which columns of an input are read: from the options, the remembered layout, or the data."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from seqmon.errors import DataError, UsageError
-from seqmon.input.layout import Layout
-from seqmon.input.records import Request
-from seqmon.input.schema.names import PRICE_NAMES, VALUE_NAMES, gist
+from seqmon.input.layout import NO_TIMES, Layout
+from seqmon.input.records import Request, several_series
+from seqmon.input.schema.names import PRICE_NAMES, VALUE_NAMES, gist, is_key_name
 from seqmon.input.schema.sample import Kind, Sample
-from seqmon.input.schema.time_choice import choose_times
+from seqmon.input.schema.series_keys import find_keys, find_untimed_key
+from seqmon.input.schema.time_choice import TimeChoice, choose_times
 
 ValueChoice = Callable[[Sample, Request, list[int], list[int], list[int]], tuple[list[int], list[int]]]
 """The form of `choose_values`."""
 
+_BAR_NAMES = ("open", "high", "low", "close", "volume")
 _PRICE_RANKS = {name: rank for rank, name in reversed(list(enumerate(PRICE_NAMES)))}
 
 
@@ -42,17 +45,26 @@ def value_candidates(sample: Sample, taken: Sequence[int]) -> list[int]:
     return sorted(values + prices) or empty or lone_text or counting or free
 
 
-def _best_prices(sample: Sample, candidates: Sequence[int]) -> list[int]:
-    """The columns that are named most like a close, in any row of the header, or as in AAPL.Close."""
+def _own_names(sample: Sample, at: int) -> list[str]:
+    """A column's name in each row of the header, and the end of one such as AAPL.Close."""
+    heading = sample.headings[at]
+    return [heading, heading.rpartition(".")[2], *sample.aliases[at]]
 
-    def rank(at: int) -> int:
-        heading = sample.headings[at]
-        names = (heading, heading.rpartition(".")[2], *sample.aliases[at])
-        return min(_PRICE_RANKS.get(gist(name), len(PRICE_NAMES)) for name in names)
 
-    ranks = {at: rank(at) for at in candidates}
+def _name_parts(sample: Sample, at: int) -> list[str]:
+    """Also what is left of a name such as Adj Close_AAPL without its first or its last word."""
+    words = re.split(r"[\s_]+", sample.headings[at])
+    return [*_own_names(sample, at), " ".join(words[1:]), " ".join(words[:-1])]
+
+
+def _best_prices(
+    sample: Sample, candidates: Sequence[int], names_of: Callable[[Sample, int], list[str]] = _own_names
+) -> list[int]:
+    """The columns that are named most like a close."""
+    unranked = len(PRICE_NAMES)
+    ranks = {at: min(_PRICE_RANKS.get(gist(name), unranked) for name in names_of(sample, at)) for at in candidates}
     best = min(ranks.values(), default=0)
-    return [at for at in candidates if ranks[at] == best < len(PRICE_NAMES)]
+    return [at for at in candidates if ranks[at] == best < unranked]
 
 
 def price_column(sample: Sample, candidates: Sequence[int]) -> int | None:
@@ -88,9 +100,12 @@ def _wide_columns(sample: Sample, taken: Sequence[int]) -> list[int]:
     values = [at for at in _of_kind(sample, free, Kind.NUMBER) if not sample.is_counter(at)]
     empty = [at for at in _of_kind(sample, free, Kind.EMPTY) if sample.headings[at]]
     candidates = sorted(values + empty)
-    closes = _best_prices(sample, candidates)
-    has_tickers = len(closes) > 1 or any(len(sample.aliases[at]) > 1 for at in closes)
-    return (closes if has_tickers else candidates) or [_automatic(sample, taken)]
+    closes = _best_prices(sample, candidates) or _best_prices(sample, candidates, _name_parts)
+    has_tickers = len(closes) > 1 or any(map(is_key_name, sample.aliases[0]))
+    others = set(candidates) - set(closes)
+    if closes and has_tickers and any(gist(name) in _BAR_NAMES for at in others for name in _name_parts(sample, at)):
+        return closes
+    return candidates or [_automatic(sample, taken)]
 
 
 def _remembered(sample: Sample, names: Sequence[str], taken: Sequence[int]) -> list[int]:
@@ -137,6 +152,12 @@ def _given(sample: Sample, request: Request) -> tuple[list[int], list[int]]:
     return watched, sample.positions(options.regressors, "--regressors")
 
 
+def _lacking_keys(sample: Sample, unused: Sequence[int], by: Sequence[int], times: TimeChoice) -> list[int]:
+    if times.positions:
+        return find_keys(sample, unused, by, times.positions, times.date_format)
+    return [] if by or times.date_format == NO_TIMES else find_untimed_key(sample, unused)
+
+
 def choose_columns(
     sample: Sample, request: Request, values: ValueChoice = choose_values
 ) -> tuple[Layout, tuple[int, ...]]:
@@ -145,7 +166,7 @@ def choose_columns(
     watched, regressors = _given(sample, request)
     given = [*watched, *regressors, *by]
     expected = [at for at in map(sample.find, expected_names(request)) if at is not None and sample.headings[at]]
-    times = choose_times(sample, request, [*given, *expected])
+    times = choose_times(sample, request, [*given, *expected], by)
     watched, regressors = values(sample, request, watched, regressors, [*given, *times.positions])
     positions = (*watched, *regressors, *times.positions, *by)
     if len(set(positions)) < len(positions):
@@ -155,5 +176,17 @@ def choose_columns(
     def names(chosen: Sequence[int]) -> tuple[str, ...]:
         return tuple(sample.names[at] for at in chosen)
 
-    columns = names([*watched, *regressors])
-    return Layout(columns, len(watched), times.clock, names(times.positions), times.date_format, names(by)), positions
+    unused = sorted(set(range(len(sample.names))) - set(positions))
+    keys = [] if request.remembered else _lacking_keys(sample, unused, by, times)
+    if keys:
+        raise several_series(sample.where, [sample.flag_value(at) for at in (*by, *keys)])
+    layout = Layout(
+        names([*watched, *regressors]),
+        len(watched),
+        times.clock,
+        names(times.positions),
+        times.date_format,
+        names(by),
+        likely_keys=names([at for at in unused if at in sample.folder_keys or is_key_name(sample.headings[at])]),
+    )
+    return layout, positions

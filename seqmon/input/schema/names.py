@@ -24,7 +24,7 @@ def gist(name: str) -> str:
 
 
 PRICE_NAMES = _words("""
-    adjclose adjustedclose adjcloseprice adjustedcloseprice closeadj closeadjusted adjusted
+    adjclose adjustedclose adjcloseprice adjustedcloseprice closeadj closeadjusted
     cierreajustado fechamentoajustado clotureajustee chiusuraaggiustata 調整後終値 終値調整値 수정종가
     close closelast closeprice closingprice closing closevalue closingvalue closeindexvalue clspric clsprc
     schluss schlusskurs schlusspreis cloture coursdecloture fermeture cierre preciodecierre preciocierre
@@ -40,7 +40,7 @@ VALUE_NAMES = _words("obsvalue observationvalue value valor valeur wert valore w
 """How statistical offices call the one column that is not a code."""
 
 DATE_NAMES = _words("datetime timestamp date datum fecha 日期 日付 дата tarih 날짜 일자 年月日 交易日期 tanggal")
-TIME_NAMES = (*DATE_NAMES, *_words("time data dt ts t unix epoch period zeit day month year"))
+TIME_NAMES = (*DATE_NAMES, *_words("timeperiod time data dt ts t unix epoch period zeit day month year"))
 TIME_OF_DAY_NAMES = _words("time uhrzeit zeit hora heure ora tid czas время 时间 時間 時刻 시간 timem")
 
 _PARTS = {
@@ -56,15 +56,18 @@ _PARTS = {
 }
 _PART_OF_NAME = {name: part for part, names in _PARTS.items() for name in _words(names)} | {"meldejahr": "year"}
 
-_TIME_WORD = re.compile(r"date|time(?!s$)|datum|unix|epoch|yyyy|yearweek|yearmonth")
+_TIME_WORD = re.compile(r"date|time(?!s$)|datum|unix|epoch|yyyy|yearweek|yearmonth|yearquarter|refperiod")
 _ABOUT_THE_FILE = re.compile(
     r"updat|modifi|retriev|download|extract|export|ingest|loaded|fetch|publish|release|revis|vintage|realtime"
-    r"|asof|aktualis|^stand$|datenstand|miseajour|actualiz|aggiorn"
+    r"|aktualis|^stand$|datenstand|miseajour|actualiz|aggiorn"
 )
-_KEY = re.compile(
-    r"(?:series|symbol|ticker|isin|cusip|permno|ric|secid|security|instrument|asset|stock|pair|market|fund|ts"
-    r"|host|instance|server|node|pod|service|sensor|device|station|site|metric|measurement|variable|indicator"
-    r"|geo|refarea|region|country|state|county|province|city|location|entity|unique|item)(?:id|name|code)?"
+_SERIES = re.compile(
+    r"(?:series|symbol|ticker|isin|cusip|permno|ric|secid|security|instrument|pair|metric|measurement|variable"
+    r"|indicator|sensor)(?:id|name|code)?|uniqueid|itemid|tscode"
+)
+_PLACE = re.compile(
+    r"(?:host|instance|server|node|pod|service|device|station|stations|site|geo|refarea|region|country|county"
+    r"|province|city|location|entity|asset|stock|fund)(?:id|name|code)?"
 )
 
 
@@ -82,6 +85,15 @@ def dates_the_file(name: str) -> bool:
     return _ABOUT_THE_FILE.search(folded(name)) is not None
 
 
+def names_weeks(name: str) -> bool:
+    return calendar_part(name) == "week" or "week" in folded(name)
+
+
+def names_a_series(name: str) -> bool:
+    """Whether rows with different labels in such a column are surely of different series."""
+    return _SERIES.fullmatch(folded(name)) is not None
+
+
 def is_key_name(name: str) -> bool:
-    """Whether a column is named as one that tells series apart."""
-    return _KEY.fullmatch(folded(name)) is not None
+    """Whether they may well be. The hosts in a log of requests, for one, are not."""
+    return names_a_series(name) or _PLACE.fullmatch(folded(name)) is not None

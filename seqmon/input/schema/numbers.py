@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 
-_MARKERS = ("", ".", "..", "...", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "n/d", "nd", "nan", "-nan")
+_MARKERS = ("", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "na", "n/a", "n.a.", "n/d", "nd", "nan", "-nan")
 _MISSING = frozenset((*_MARKERS, "nat", "null", "none", "nil", "missing", "#n/a", "#na", "#n/a n/a", "<na>", "\\n"))
 COMMON_MISSING = ("", ".", "-", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "ND")
 """For pyarrow, which matches markers letter for letter."""
@@ -52,13 +52,15 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if is_missing(cell):
         return math.nan
     text = _undecorated(cell)
-    if not (found := _GRAMMARS[decimal].fullmatch(text)):
+    found = _GRAMMARS[decimal].fullmatch(text)
+    if not found:
         return math.inf if _INFINITY.fullmatch(text) else None
     sign, whole, fraction, scale = found.groups("")
     if whole and not whole.isdigit():
         whole = "".join(filter(str.isdigit, whole))
     power = _POWERS.get(scale.strip())
-    return float(f"{sign}{whole}.{fraction}0{f'e{power}' if power else scale}")
+    exponent = f"e{power}" if power else scale
+    return float(f"{sign}{whole}.{fraction}0{exponent}")
 
 
 def is_number(cell: str) -> bool:

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from seqmon.errors import DataError
-from seqmon.input.schema.calendar_text import looks_like_date, looks_like_time_of_day
+from seqmon.input.schema.date_grammar import looks_like_date, looks_like_time_of_day
 from seqmon.input.schema.names import PRICE_NAMES, calendar_part, folded, is_time_name
 from seqmon.input.schema.numbers import PLAIN, is_missing, is_number
-from seqmon.input.schema.times import as_numbers
+from seqmon.input.schema.numeric_times import as_numbers
 
 LEADING_ROWS = 20
 """A sample starts with this many rows in a run; the rest are spread over what has been read."""
@@ -99,6 +99,8 @@ class Sample:
         self.folder_keys: set[int] = set()
         """The columns that folders such as date=2024-01-02 give: the last choice for times, and never values."""
         self.never_times: set[int] = set()
+        self.is_file = True
+        """False for a table in memory, whose owner needs no telling that it has no times."""
         self._kinds: dict[int, Kind] = {}
         self._positions = {name: at for at, name in enumerate(self.names)}
 
@@ -172,6 +174,11 @@ class Sample:
             return str(at + 1)
         # Long names may look the same once they are cut.
         return repr(name) if len(name) <= 40 else f"{at + 1} ({name[:40] + '...'!r})"
+
+    def flag_value(self, at: int) -> str:
+        """How the user can give a column in a list."""
+        name = self.names[at]
+        return name if self.headings[at] and "," not in name else str(at + 1)
 
     def is_named_as_position(self, at: int) -> bool:
         name = folded(self.headings[at])

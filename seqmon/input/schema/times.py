@@ -1,4 +1,4 @@
-"""Reading a time column in a given format: an order of `calendar_text`, a kind of number, or strptime's."""
+"""Reading a column of times in a given format, and putting it on a clock."""
 
 import datetime as dt
 import re
@@ -7,88 +7,72 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqmon.arrays import Ints
-from seqmon.clock import DAY, SECOND, Clock, ticks
-from seqmon.input.columns import NO_TIME, ParsedTimes
-from seqmon.input.schema.calendar_text import ORDERS, days_since_epoch, parse_calendar
+from seqmon.clock import DAY, NO_TIME, Clock, ticks
+from seqmon.input.columns import ParsedTimes
+from seqmon.input.schema.calendar_text import days_since_epoch, parse_calendar, week_days
+from seqmon.input.schema.date_grammar import ISO, ORDERS, PERIODS, period_of
+from seqmon.input.schema.numeric_times import EARLIEST, LATEST, NUMERIC_FORMATS, as_numbers, from_numbers
 
-EARLIEST, LATEST = ticks(dt.datetime(1, 1, 3)), ticks(dt.datetime(9999, 12, 30))
+YEAR_WEEK = "year-week"
+CDC_WEEK = "year-cdc-week"
+YEAR_QUARTER = "year-quarter"
+YEAR_DAY = "year-day"
+WITHIN_YEAR = (YEAR_WEEK, CDC_WEEK, YEAR_QUARTER, YEAR_DAY)
+"""A year and a number within it, in two columns or in one: 2024-07, 202407."""
 
-PACKED = {"%Y": 4, "%Y%m": 6, "%Y%m%d": 8, "%Y%m%d%H%M": 12, "%Y%m%d%H%M%S": 14}
-"""Whole numbers that spell a date, and their lengths."""
-EPOCH, EXCEL = "epoch", "excel"
-_PER_SECOND = {"epoch-s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 10**9}
-NUMERIC_FORMATS = (*PACKED, EPOCH, *_PER_SECOND, EXCEL)
-
-_EXCEL_1970 = 25_569
-_NUMBER = re.compile(r"\s*-?\d{1,19}(?:[.,]\d*)?(?:[eE]\+?\d\d?)?\s*", re.ASCII)
+_YEAR_AND_NUMBER = re.compile(r"\s*(\d{4})[^\d.]{0,4}(\d{1,3})(?:\.0)?\s*", re.ASCII)
 
 
 def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
-    """One cell a row from a date and a time of day, or from a year, a month and perhaps a day."""
+    """One cell a row from a date and a time of day, or from a year and the parts of a time that follow it."""
     if len(columns) == 1:
         return columns[0]
     return [_join([part.strip() for part in parts]) for parts in zip(*columns, strict=True)]
 
 
 def _join(parts: list[str]) -> str:
-    return ("-" if len(parts[0]) == 4 else " ").join(filter(None, parts))
+    if len(parts[0]) < 4:
+        return " ".join(filter(None, parts))
+    in_date = 3 if len(parts[0]) == 4 else 1
+    date = "-".join(filter(None, parts[:in_date]))
+    time_of_day = ":".join(filter(None, parts[in_date:]))
+    return f"{date} {time_of_day}".rstrip()
 
 
-def _unpacked(numbers: np.ndarray, length: int) -> Ints:
-    fits = (numbers >= 10 ** (length - 1)) & (numbers < 10**length) & (numbers == np.floor(numbers))
-    # Padded to yyyymmddhhmmss, with the first month and day where they are left out.
-    full = np.where(fits, numbers, 0).astype(np.int64) * 10 ** (14 - length) + {4: 101, 6: 1}.get(length, 0) * 10**6
-    month, day, hour, minute, second = (full // 10**power % 100 for power in (8, 6, 4, 2, 0))
-    days, valid = days_since_epoch(full // 10**10, month, day)
-    valid &= fits & (hour < 24) & (minute < 60) & (second < 60)
-    return np.where(valid, days * DAY + ((hour * 60 + minute) * 60 + second) * SECOND, NO_TIME)
+def years_and_numbers(cells: Sequence[str]) -> tuple[Ints, Ints]:
+    """The year is 0 where a cell is not of that form."""
+    found = map(_YEAR_AND_NUMBER.fullmatch, cells)
+    pairs = np.array([(int(each[1]), int(each[2])) if each else (0, 0) for each in found], np.int64).reshape(-1, 2)
+    return pairs[:, 0], pairs[:, 1]
 
 
-def _since_epoch(numbers: np.ndarray, per_second: int) -> Ints:
-    valid = (numbers >= EARLIEST / SECOND * per_second) & (numbers <= min(LATEST / SECOND * per_second, 9e18))
-    if not (complete := valid.all()):
-        numbers = np.where(valid, numbers, 0)
-    if numbers.dtype.kind == "f":
-        wall = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
+def _within_year(cells: Sequence[str], date_format: str) -> ParsedTimes:
+    year, number = years_and_numbers(cells)
+    if date_format == YEAR_QUARTER:
+        days, valid = days_since_epoch(year, 3 * number - 2, 1)
+    elif date_format == YEAR_DAY:
+        first, valid = days_since_epoch(year, 1, 1)
+        days = first + number - 1
+        valid &= (number >= 1) & (days < days_since_epoch(year + 1, 1, 1)[0])
     else:
-        wall = numbers * (SECOND // per_second) if per_second <= SECOND else numbers // (per_second // SECOND)
-    return wall if complete else np.where(valid, wall, NO_TIME)
+        days, valid = week_days(year, number, from_sunday=date_format == CDC_WEEK)
+    return ParsedTimes(np.where(valid, days * DAY, NO_TIME))
 
 
-def _since_epoch_in_any_unit(numbers: np.ndarray) -> Ints:
-    """Vendors change the unit within a file. Between 1973 and 5138 a number's size gives it away."""
-    limits = [1e11, 1e14, 1e17]
-    ends = np.searchsorted(limits, [numbers.min(), numbers.max()], "right")
-    if ends[0] == ends[1] and ends[0] < len(limits):
-        return _since_epoch(numbers, 1000 ** int(ends[0]))
-    units, wall = np.searchsorted(limits, numbers, "right"), np.empty(len(numbers), np.int64)
-    for unit in range(4):
-        wall[units == unit] = _since_epoch(numbers[units == unit], 1000**unit)
-    return wall
+def _of_one_period(cells: Sequence[str], period: str) -> ParsedTimes:
+    kept = [cell if period_of(cell) == period else "" for cell in cells]
+    return from_cells(kept, "%Y" if period == "years" else ISO)
 
 
-def from_numbers(numbers: np.ndarray, date_format: str) -> ParsedTimes:
-    """`numbers` are int64, or float64 with NaN where missing."""
-    if date_format in PACKED:
-        return ParsedTimes(_unpacked(numbers, PACKED[date_format]))
-    if date_format == EXCEL:
-        return ParsedTimes(_since_epoch(np.rint((np.clip(numbers, -1e9, 1e9) - _EXCEL_1970) * 86_400_000), 1000))
-    if date_format == EPOCH and len(numbers):
-        return ParsedTimes(_since_epoch_in_any_unit(numbers), zoned=True)
-    return ParsedTimes(_since_epoch(numbers, _PER_SECOND.get(date_format, 1)), zoned=True)
-
-
-def as_numbers(cells: Sequence[str]) -> np.ndarray:
-    """Whole numbers stay whole where all are, since a float cannot hold nanoseconds."""
-    texts = [cell.replace(",", ".") if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
-    try:
-        return np.array([int(text) for text in texts], np.int64)
-    except (ValueError, OverflowError):
-        return np.array([float(text) for text in texts])
+def is_other_period(cell: str, date_format: str | None) -> bool:
+    """Whether a row belongs to one of the stacked tables that are not being read."""
+    return date_format in PERIODS and period_of(cell) not in (None, date_format)
 
 
 def _by_strptime(cells: Sequence[str], date_format: str) -> ParsedTimes:
-    wall, offset, zoned = np.full(len(cells), NO_TIME), np.zeros(len(cells), np.int64), False
+    wall = np.full(len(cells), NO_TIME)
+    offset = np.zeros(len(cells), np.int64)
+    zoned = False
     for row, cell in enumerate(cells):
         try:
             moment = dt.datetime.strptime(cell.strip(), date_format)
@@ -103,14 +87,24 @@ def _by_strptime(cells: Sequence[str], date_format: str) -> ParsedTimes:
 def from_cells(cells: Sequence[str], date_format: str) -> ParsedTimes:
     if date_format in NUMERIC_FORMATS:
         return from_numbers(as_numbers(cells), date_format)
-    return parse_calendar(cells, date_format) if date_format in ORDERS else _by_strptime(cells, date_format)
+    if date_format in ORDERS:
+        return parse_calendar(cells, date_format)
+    if date_format in WITHIN_YEAR:
+        return _within_year(cells, date_format)
+    if date_format in PERIODS:
+        return _of_one_period(cells, date_format)
+    return _by_strptime(cells, date_format)
 
 
-def on_clock(moments: ParsedTimes, clock: Clock) -> Ints:
+def readable(cells: Sequence[str], date_format: str) -> int:
+    return int(np.count_nonzero(from_cells(cells, date_format).wall != NO_TIME))
+
+
+def on_clock(parsed: ParsedTimes, clock: Clock) -> Ints:
     """Dates and local times are kept as they read; instants are taken to UTC."""
-    times = moments.wall
-    if clock.kind == "utc" and np.any(moments.offset):
-        times = np.where(times == NO_TIME, NO_TIME, times - moments.offset)
+    times = parsed.wall
+    if clock.kind == "utc" and np.any(parsed.offset):
+        times = np.where(times == NO_TIME, NO_TIME, times - parsed.offset)
     if len(times) and (times.min() < EARLIEST or times.max() > LATEST):
         return np.where((times < EARLIEST) | (times > LATEST), NO_TIME, times)
     return times
@@ -121,9 +115,9 @@ def mostly_midnight(times: Ints) -> bool:
     return 10 * int(np.count_nonzero(times % DAY)) < len(times)
 
 
-def clock_of(moments: ParsedTimes, written_as_dates: bool, remembered: Clock | None) -> Clock:
-    wall = moments.wall[moments.wall != NO_TIME]
-    timed = Clock("utc" if moments.zoned else "local")
+def clock_of(parsed: ParsedTimes, written_as_dates: bool, remembered: Clock | None) -> Clock:
+    wall = parsed.wall[parsed.wall != NO_TIME]
+    timed = Clock("utc" if parsed.zoned else "local")
     if remembered == timed or not mostly_midnight(wall):
         return timed
     # Hourly data also starts at midnight, so one such time proves nothing.

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,9 @@ from urllib.parse import unquote
 
 from seqmon.errors import FileError
 from seqmon.input.formats.registry import PARQUET
-from seqmon.input.records import Records, Request
+from seqmon.input.layout import NO_TIMES
+from seqmon.input.records import Records, Request, several_series
+from seqmon.input.schema.names import is_key_name
 from seqmon.input.transport.delta import delta_parts, refuse_other_tables
 from seqmon.input.transport.files import failures_reported
 
@@ -79,11 +82,22 @@ class PartReader:
             yield records
 
 
+def _refuse_merging(parts: list[Path], request: Request) -> None:
+    """No part shows by itself that folders such as Symbol=AAPL hold different series."""
+    if request.by or request.remembered or (request.options.time_column or "").lower() == NO_TIMES:
+        return
+    labels = {pair for path in parts for pair in _folder_keys(path).items() if is_key_name(pair[0])}
+    keys = sorted(key for key, count in Counter(key for key, _ in labels).items() if count > 1)
+    if keys:
+        raise several_series(request.where, keys)
+
+
 def read_folder(folder: str, request: Request) -> Iterator[Records]:
     with failures_reported(folder):
         parts = parquet_parts(folder)
     if not parts:
         raise FileError(f"{folder} is a folder without .parquet files; name a file")
+    _refuse_merging(parts, request)
     reader = PartReader(request)
     for path in parts:
         with failures_reported(str(path)), open(path, "rb") as file:

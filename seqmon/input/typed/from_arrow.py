@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from seqmon.clock import NO_TIME
 from seqmon.errors import DataError
-from seqmon.input.columns import NO_TIME, Column, NumberColumn, TextColumn, TimeColumn
-from seqmon.input.schema.zones import in_zone
+from seqmon.input.columns import Column, NumberColumn, ParsedTimes, TextColumn, TimeColumn
 from seqmon.input.typed.arrow_buffers import dictionary_column, fill
+from seqmon.zones import offsets_in_zone
 
 _PERIOD = b"pandas.period"
 
@@ -53,6 +54,14 @@ def _numbers(array: Any) -> NumberColumn:
     return NumberColumn(fill(np.empty(len(array)), array.cast(pa.float64(), safe=False), np.nan))
 
 
+def _timestamps(array: Any) -> TimeColumn:
+    column = TimeColumn.of_counts(_integers(array), array.type.unit)
+    if not array.type.tz:
+        return column
+    offsets = offsets_in_zone(column.times.wall, array.type.tz)
+    return TimeColumn(ParsedTimes(column.times.wall + offsets, offsets, zoned=True))
+
+
 def _periods(array: Any, frequency: str) -> TimeColumn:
     from seqmon.input.typed.from_pandas import period_starts
 
@@ -85,6 +94,5 @@ def column_of(array: Any, field: Any) -> Column:
     if pa.types.is_date(array.type):
         return TimeColumn.of_counts(_integers(array.cast(pa.timestamp("ms"))), "ms", holds_dates=True)
     if pa.types.is_timestamp(array.type):
-        column = TimeColumn.of_counts(_integers(array), array.type.unit)
-        return TimeColumn(in_zone(column.times.wall, array.type.tz)) if array.type.tz else column
+        return _timestamps(array)
     return _texts(array)

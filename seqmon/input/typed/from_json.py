@@ -8,7 +8,7 @@ import numpy as np
 
 from seqmon.errors import DataError
 from seqmon.input.columns import Column
-from seqmon.input.schema.calendar_text import looks_like_date
+from seqmon.input.schema.date_grammar import looks_like_date
 from seqmon.input.schema.sample import Kind, cell_kind
 from seqmon.input.typed.from_numpy import column_of_values
 from seqmon.input.typed.table import SAMPLE_ROWS, TypedSample

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from seqmon.arrays import Ints
-from seqmon.clock import DAY
+from seqmon.clock import DAY, NO_TIME
 from seqmon.errors import DataError
-from seqmon.input.columns import NO_TIME, Column, NumberColumn, ParsedTimes, TextColumn, TimeColumn
+from seqmon.input.columns import Column, NumberColumn, ParsedTimes, TextColumn, TimeColumn
 from seqmon.input.typed.from_numpy import cell_text, column_of_array
 
 # Files written before pandas 2.2 have these names for its frequencies.

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
+from seqmon.clock import NO_TIME
 from seqmon.errors import DataError
-from seqmon.input.columns import NO_TIME, Column, NumberColumn, ParsedTimes, TextColumn, TimeColumn, series_names
+from seqmon.input.columns import Column, NumberColumn, ParsedTimes, TextColumn, TimeColumn, series_names
 from seqmon.input.layout import Layout
 from seqmon.input.limits import MAX_COLUMNS
 from seqmon.input.records import Records, Request
@@ -15,8 +16,9 @@ from seqmon.input.schema.cells import bad_number, bad_time, to_numbers
 from seqmon.input.schema.column_choice import ValueChoice, choose_columns, choose_values
 from seqmon.input.schema.decimal_choice import choose_decimal
 from seqmon.input.schema.numbers import is_missing
+from seqmon.input.schema.numeric_times import NUMERIC_FORMATS, from_numbers
 from seqmon.input.schema.sample import Kind, Sample, sampled_rows
-from seqmon.input.schema.times import NUMERIC_FORMATS, from_cells, from_numbers, joined, on_clock
+from seqmon.input.schema.times import from_cells, is_other_period, joined, on_clock
 
 SAMPLE_ROWS = 20_000
 BATCH_VALUES = 1 << 18
@@ -106,16 +108,23 @@ class TableReader:
                 faults[row, at] = bad_number(cell, layout.columns[at])
 
         times, offsets = _times(time_columns, layout)
-        if times is not None and times.min() == NO_TIME:
-            unread = np.flatnonzero(times == NO_TIME)
-            values = values.copy()  # They may be the user's own.
-            for at, cell in zip(unread.tolist(), joined([each.texts(unread) for each in time_columns]), strict=True):
-                if not is_missing(cell):
-                    values[at] = np.inf
-                    problem = bad_time(cell, layout.time_columns[0])
-                    faults |= {(int(rows[at]), column): problem for column in range(width)}
         series = series_names(columns[-len(layout.by) :]) if layout.by else None
-        return Records(layout, values, times, rows, faults, series, offsets=offsets)
+        records = Records(layout, values, times, rows, faults, series, offsets=offsets)
+        return _with_time_faults(records, time_columns) if times is not None and times.min() == NO_TIME else records
+
+
+def _with_time_faults(records: Records, time_columns: Sequence[Column]) -> Records:
+    layout = records.layout
+    unread = np.flatnonzero(records.times == NO_TIME)
+    cells = joined([column.texts(unread) for column in time_columns])
+    kept = np.ones(len(records), bool)
+    problems = {}
+    for at, cell in zip(unread.tolist(), cells, strict=True):
+        if is_other_period(cell, layout.date_format):
+            kept[at] = False
+        elif not is_missing(cell):
+            problems[at] = bad_time(cell, layout.time_columns[0])
+    return records.with_faulty_rows(problems).take(np.flatnonzero(kept))
 
 
 def _times(columns: Sequence[Column], layout: Layout) -> tuple[Ints | None, Ints | int]:

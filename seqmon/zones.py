@@ -3,21 +3,33 @@
 import datetime as dt
 import re
 from bisect import bisect_left
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from seqmon.arrays import Ints
-from seqmon.clock import DAY, HOUR, MINUTE, SECOND, ticks
+from seqmon.clock import DAY, HOUR, MINUTE, NO_TIME, SECOND, ticks
 from seqmon.errors import DataError
-from seqmon.input.columns import NO_TIME, ParsedTimes
 
 _FIXED = re.compile(r"([-+])(\d\d):?(\d\d)")
 _YEARS = (1850, 2200)
 _WEEK_SECONDS = 7 * DAY // SECOND
 
+# Only abbreviations with one meaning in market data, and so neither CST nor IST.
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ZONE_HOURS |= {"eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_US_ZONES = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
 
-@cache
+
+def written_zone(name: str) -> dt.tzinfo | None:
+    """The zone of an abbreviation or a name that follows a time."""
+    if name.lower() in _ZONE_HOURS:
+        return dt.timezone(dt.timedelta(hours=_ZONE_HOURS[name.lower()]))
+    return find_zone(_US_ZONES.get(name.lower(), name))
+
+
+@lru_cache(maxsize=1024)
 def find_zone(name: str) -> dt.tzinfo | None:
     if name.upper() in ("UTC", "Z", "ETC/UTC"):
         return dt.UTC
@@ -61,19 +73,26 @@ def _offset_table(zone: dt.tzinfo, times: Ints) -> tuple[Ints, Ints]:
     return starts[1:], offsets
 
 
-def in_zone(instants: Ints, name: str) -> ParsedTimes:
-    """Instants as the clocks of a zone show them."""
+def offsets_in_zone(instants: Ints, name: str) -> Ints | int:
+    """How far the clocks of a zone were ahead of UTC at these instants."""
     zone = find_zone(name)
     if zone is None:
-        raise DataError(f"the time zone {name!r:.60} is not known; update the tzdata package, or write times in UTC")
+        raise DataError(f"the time zone {name!r:.60} is not known; use a name such as Europe/Berlin, or update tzdata")
     if zone is dt.UTC:
-        return ParsedTimes(instants, zoned=True)
+        return 0
     starts, offsets = _offset_table(zone, instants)
-    offset = np.where(instants == NO_TIME, 0, offsets[starts.searchsorted(instants, "right")])
-    return ParsedTimes(instants + offset, offset, zoned=True)
+    return np.where(instants == NO_TIME, 0, offsets[starts.searchsorted(instants, "right")])
 
 
-def offsets_of_wall_times(wall: Ints, zone: dt.tzinfo) -> Ints:
+def wall_in_zone(instants: Ints, name: str) -> Ints:
+    """What the clocks of a zone showed at these instants."""
+    return instants + offsets_in_zone(instants, name)
+
+
+def offsets_of_wall_times(wall: Ints, zone: dt.tzinfo) -> Ints | int:
     """A time that the clocks show twice is taken for the first of the two."""
+    fixed = zone.utcoffset(None)
+    if fixed is not None:
+        return round(fixed.total_seconds()) * SECOND
     starts, offsets = _offset_table(zone, wall)
     return offsets[(starts + offsets[:-1]).searchsorted(wall, "right")]
