@@ -9,7 +9,7 @@ from seqmon.arrays import Floats
 from seqmon.choice import traits
 from seqmon.choice.prices import is_prices
 from seqmon.clock import DAY
-from seqmon.cycles.grids import check_cycle, cycle_in_words
+from seqmon.cycles.grids import check_cycle, with_cycles_in_words
 from seqmon.cycles.kinds import Kind
 from seqmon.cycles.positions import TIME, is_timed, local_times, usual_step, with_positions
 from seqmon.cycles.seasonality import FLAT, Seasonality, fit_seasonality
@@ -59,16 +59,12 @@ class Choice:
         words += ["--transform", self.transform]
         if options.season:
             words += ["--season", ",".join(options.season)]
-        if options.timezone:
+        if options.timezone and options.has_cycles:
             words += ["--timezone", options.timezone]
         return shlex.join([*words, "--trend"] if options.trend else words)
 
     def sentence(self, label: str) -> str:
-        parts = [cycle_in_words(each) for each in self.options.season]
-        if self.options.trend:
-            parts.append("a trend")
-        listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-        extras = f" with {listed}" if listed else ""
+        extras = with_cycles_in_words(self.options.season, self.options.trend)
         subject = "" if self.transform == "none" else f" for the {_TRANSFORMED[self.transform]}"
         return f"chose the {label} model{subject}{extras}, because {self.reason}"
 
@@ -170,7 +166,7 @@ class _Chooser:
             return self.for_returns(f"{self.name} may be returns, with calm and stormy spells")
         lags = traits.lags_needed(values, MOST_LAGS)
         if lags:
-            choice = self.choice("ar", f"each value of {self.name} depends on those before it", found, lags)
+            choice = self.choice("ar", f"{self.name} stays above or below its level for a while at a time", found, lags)
         else:
             choice = self.choice("normal", f"{self.name} scatters independently about its level", found)
         ties = traits.tied_share(values)

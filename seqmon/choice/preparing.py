@@ -5,6 +5,7 @@ from dataclasses import replace
 from seqmon.choice.choosing import choose
 from seqmon.clock import DAY, time_bound
 from seqmon.cycles.positions import usual_step
+from seqmon.errors import UsageError
 from seqmon.models.base import Model
 from seqmon.models.registry import create_model, model_class
 from seqmon.options import HistoryOptions, ModelOptions
@@ -13,6 +14,10 @@ from seqmon.transforms import Observed, observe
 
 
 def observations_for(model: Model, table: Table, transform: str, history: HistoryOptions | None = None) -> Observed:
+    if table.watched > 1 and model.values_are == "counts":
+        raise UsageError(f"the {model.name} model takes one column, not {table.watched}; choose one with --column")
+    if model.options.timezone and not model.options.has_cycles:
+        raise UsageError("--timezone places cycles, and there are none; add --season, or drop it")
     observed = observe(table, transform, model.is_volatility, history)
     return replace(observed, values=model.placed(observed.values, observed.times, table.clock))
 
@@ -53,6 +58,8 @@ def model_and_observations(
     seeks_cycles = not options.season or "auto" in options.season
     if renews and seeks_cycles and _may_gain_cycles(chosen, table) and chosen.scale != "none":
         chosen = replace(chosen, season=(*chosen.season, "auto"))
+    if not chosen.has_cycles:
+        chosen = replace(chosen, timezone=None)
     model = create_model(chosen, table.columns)
     told = {"sentence": choice.sentence(model.label), "flags": choice.flags}
     return model, replace(observations_for(model, table, choice.transform, history), choice=told)

@@ -12,7 +12,8 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.choice.traits import bounded, clustering, rank_correlation, returns_to_level
 from seqmon.clock import DAY, HOUR
-from seqmon.cycles.positions import usual_step
+from seqmon.cycles.positions import usual_step, with_positions
+from seqmon.cycles.seasonality import fit_seasonality
 
 PRICE_WORDS = frozenset(
     ["close", "closing", "adjclose", "price", "prices", "px", "nav", "bid", "ask", "settle", "settlement", "vwap"]
@@ -24,7 +25,8 @@ METRIC_WORDS = frozenset(
         *("requests", "errors", "count", "cases", "visits", "users", "volume"),
     ]
 )
-FEWEST_ROWS = 10
+# The rows needed where the calendar or the name speaks for prices, and where neither does.
+FEWEST_ROWS, UNAIDED_ROWS = 10, 60
 # Limits on `returns_to_level`: where nothing else speaks for prices, and where the calendar or the name does.
 UNAIDED_RETURNS = 22.0
 AIDED_RETURNS, AIDED_RETURNS_A_ROW = 45.0, 0.15
@@ -32,6 +34,8 @@ AIDED_RETURNS, AIDED_RETURNS_A_ROW = 45.0, 0.15
 PEGGED_MOVE, WILDEST_MOVE = 0.003, 0.15
 # Noise about a level makes neighbouring moves opposite, and a smooth curve makes them alike.
 MOVE_CORRELATIONS = (-0.25, 0.4)
+CLEAR_CLUSTERING = 4.0
+CYCLE_LEAVES = 0.9
 
 
 def _words(name: str) -> set[str]:
@@ -50,6 +54,13 @@ def _has_days_off(times: Ints, moves: Floats) -> bool:
 def _has_nights_off(times: Ints) -> bool:
     hours = np.bincount(times // HOUR % 24, minlength=24)
     return bool(times[-1] - times[0] > 2 * DAY and np.count_nonzero(hours) <= 18)
+
+
+def _has_cycle(logs: Floats, times: Ints | None) -> bool:
+    """One that accounts for a good part of the moves, which chance does not give a random walk."""
+    history = with_positions(logs[:, None], times)
+    level = fit_seasonality(history, "measurements", seeks_cycles=True).level
+    return bool(bounded(np.diff(logs - level.at(history))).var() < CYCLE_LEAVES * bounded(np.diff(logs)).var())
 
 
 def is_prices(values: Floats, times: Ints | None = None, name: str = "") -> bool:
@@ -80,7 +91,9 @@ def is_prices(values: Floats, times: Ints | None = None, name: str = "") -> bool
         if is_named_price:
             return wanders or daily_move < 5 * PEGGED_MOVE
         return (wanders and daily_move < WILDEST_MOVE and correlation > -0.4) or daily_move < PEGGED_MOVE
-    if not walks or daily_move > WILDEST_MOVE or np.mean(moves >= 0) > 0.9:
+    if not walks or len(logs) < UNAIDED_ROWS or daily_move > WILDEST_MOVE or np.mean(moves >= 0) > 0.9:
         return False
-    # Around the clock, gauges wander too; what they lack is spells of high volatility.
-    return days > 0.9 or clustering(moves) > 4
+    # Gauges read around the clock and monthly statistics wander too; what they lack is spells of high volatility.
+    if not 0.9 < days < 8 and clustering(moves) < CLEAR_CLUSTERING:
+        return False
+    return not _has_cycle(logs, times)

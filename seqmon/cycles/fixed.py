@@ -13,6 +13,10 @@ AGREEMENT = 0.85
 # Fixed slots must hold this share of the rows, and this many times the share that ties would give by chance.
 LEAST_SHARE = 0.05
 BEYOND_CHANCE = 3.0
+# Where more than this share of values agree in the other slots too, the agreement comes of rounding.
+ROUNDED = 0.1
+# Unless this share is fixed: then the other slots are those in which something once went wrong.
+MOSTLY = 0.6
 
 
 def _fixed_slots(grid: Grid, history: Floats, values: Floats, tolerance: float) -> tuple[Floats, float]:
@@ -27,7 +31,9 @@ def _fixed_slots(grid: Grid, history: Floats, values: Floats, tolerance: float) 
     frequencies = np.unique(values, return_counts=True)[1] / len(values)
     chance = float(np.sum(frequencies ** (AGREEMENT * np.median(counts[counts > 0]))))
     is_exact = share == 1 and np.ptp(medians[is_fixed]) > tolerance
-    is_real = is_exact or share > max(LEAST_SHARE, BEYOND_CHANCE * chance)
+    loose = ~is_fixed & (counts >= 2)
+    is_rounded = (agreeing[loose] - 1).sum() > ROUNDED * (counts[loose] - 1).sum() and share < MOSTLY
+    is_real = is_exact or (share > max(LEAST_SHARE, BEYOND_CHANCE * chance) and not is_rounded)
     return np.where(is_fixed, medians, np.nan), share if is_real else 0.0
 
 

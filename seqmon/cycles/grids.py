@@ -1,6 +1,7 @@
 """A cycle cut into slots, such as the day into its 24 hours."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,14 @@ class Grid:
 
 def cycle_in_words(name: str) -> str:
     return f"a {ADJECTIVES[name]} cycle" if name in ADJECTIVES else f"a cycle of {name} rows"
+
+
+def with_cycles_in_words(cycles: Sequence[str], trend: bool) -> str:
+    """Such as " with a daily cycle and a trend"; empty if there is neither."""
+    parts = [*map(cycle_in_words, cycles), *["a trend"] * trend]
+    if len(parts) > 1:
+        return f" with {', '.join(parts[:-1])} and {parts[-1]}"
+    return f" with {parts[0]}" if parts else ""
 
 
 def _is_regular(times: Floats) -> bool:

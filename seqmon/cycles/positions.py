@@ -4,6 +4,8 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import Clock
+from seqmon.errors import UsageError
+from seqmon.zones import find_zone, wall_in_zone
 
 TIME, ROW = -2, -1
 """The columns: local time in microseconds, and the row's number. Without times both hold the number."""
@@ -24,10 +26,14 @@ def usual_step(positions: np.ndarray) -> float:
 
 
 def local_times(times: Ints | None, clock: Clock | None, zone: str | None = None) -> Ints | None:
-    """What the clocks showed, which is what people's days follow."""
-    if times is None or clock is None:
+    """What the clocks showed, which is what people's days follow. With a `zone`, the times are taken for UTC."""
+    if zone is not None and find_zone(zone) is None:
+        raise UsageError(f"--timezone {zone!r:.60} is not known; give a name such as Europe/Berlin or America/New_York")
+    if times is None or clock is None or not len(times):
         return times
-    return clock.wall(times)
+    if zone is None or clock.kind == "date":
+        return clock.wall(times)
+    return wall_in_zone(times, zone)
 
 
 def with_positions(values: Floats, local_times: Ints | None, earlier: Floats | None = None) -> Floats:

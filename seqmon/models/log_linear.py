@@ -41,7 +41,6 @@ class LogLinearModel(DivergenceModel):
     """
 
     values_are = "counts"
-    is_multivariate = True
     has_innovations = False
     has_normal_residuals = True
     default_order = (0,)
@@ -49,11 +48,11 @@ class LogLinearModel(DivergenceModel):
     has_dispersion: bool
 
     def __init__(self, options: ModelOptions, columns: Sequence[str]) -> None:
+        self.has_regressors = self.is_multivariate = len(columns) > 1  # type: ignore[misc]
         super().__init__(options, columns)
         if len(self.orders) > 1:
             raise UsageError(f"--order of the {self.name} model is one number: how many earlier counts matter")
         self.warmup = self.orders[0]
-        self.has_regressors = len(columns) > 1  # type: ignore[misc]
         effects = (*self.columns[1:], *(f"lag{lag + 1}" for lag in range(self.warmup)))
         self.is_plain = not effects
         self.effects = 1 + len(effects)

@@ -64,6 +64,14 @@ class SeasonalUnits(Units):
         notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
         return np.hstack([super().standardise(plain), notes])
 
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        return self.seasonality.cycles if self.seasonality else ()
+
+    @property
+    def has_trend(self) -> bool:
+        return self.seasonality is not None and self.seasonality.level.trend is not None
+
     def cycle_rows(self, history: Floats) -> int:
         return self.seasonality.longest_cycle(history) if self.seasonality else 0
 

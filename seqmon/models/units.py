@@ -31,6 +31,15 @@ class Units:
     def standardise(self, data: Floats) -> Floats:
         return (data - self.shift) / self.scale
 
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        """Those that `standardise` takes out, as `--season` names them."""
+        return ()
+
+    @property
+    def has_trend(self) -> bool:
+        return False
+
     def cycle_rows(self, history: Floats) -> int:
         """The length of the longest cycle that `standardise` takes out; 0 if there is none."""
         return 0

@@ -103,7 +103,7 @@ class Monitor(MonitorRecord):
         """
         values = values[:BLOCK][: self._plausible_rows(None if times is None else times[:BLOCK])]
         count_rows(len(values))
-        observations, rows = self.transform.apply(values)
+        observations, rows = self.observations(values, times)
         observations = observations[: None if self.horizon is None else self.horizon - self.k]
         try:
             detectors = self._detect(observations)
@@ -183,7 +183,7 @@ class Monitor(MonitorRecord):
     def collect(self, values: Floats, times: Ints | None, most: int) -> int:
         """After the alarm, keep up to `most` more observations for a refit. Returns the rows used up."""
         values = values[: self._plausible_rows(times)]
-        observations, rows = self.transform.apply(values)
+        observations, rows = self.observations(values, times)
         observations, rows = observations[:most], rows[:most]
         try:
             check_rows(self.fit.model, observations)

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from seqmon.arrays import Floats
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
 from seqmon.calibration.boundaries import Calibration
 from seqmon.clock import Clock
+from seqmon.cycles.positions import STEP_ROWS
 from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.memory import NO_TIME, Position, Window
@@ -48,6 +51,15 @@ class MonitorRecord:
     standing: StandingState | None = None
     choice: dict[str, str] | None = None
     """What `--model auto` chose: a `sentence`, and the `flags` that would pin it."""
+
+    def observations(self, values: Floats, times: Ints | None) -> tuple[Floats, Ints]:
+        """Those in the next rows, as the model takes them, and the index of the row of each."""
+        model = self.fit.model
+        observations, rows = self.transform.apply(values)
+        if model.width == len(model.columns):
+            return observations, rows
+        earlier = np.concatenate([self.history.values[-STEP_ROWS:], self.recent.values[-STEP_ROWS:]])[-STEP_ROWS:]
+        return model.placed(observations, None if times is None else times[rows], self.clock, earlier), rows
 
     @property
     def params(self) -> dict[str, float]:

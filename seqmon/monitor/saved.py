@@ -11,7 +11,6 @@ from seqmon.errors import FileError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.models.registry import create_model
-from seqmon.models.units import Units
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Alarm, Step
@@ -50,7 +49,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     """Call within `decoding`."""
     model = _model(fitted, own)
     options = build(MonitorOptions, fitted["options"])
-    units = Units(_floats(fitted["units"]["shift"]), _floats(fitted["units"]["scale"]))
+    units = model.units_class.from_dict(fitted["units"])
     fit = Fit(model, units, _floats(fitted["theta"]), tuple(fitted["at_bound"]))
     documents = zip(fitted["signals"], progress["signals"], strict=True)
     signals = [TrainedSignal.restore(model, fixed, moving, options) for fixed, moving in documents]
@@ -59,7 +58,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         return unpacked(text).reshape(-1, len(model.columns))
 
     def window(capacity: int, stored: Document) -> Window:
-        return Window(capacity, rows(stored["values"]), unpacked(stored["times"], "<i8"))
+        return Window(capacity, unpacked(stored["values"]).reshape(-1, model.width), unpacked(stored["times"], "<i8"))
 
     position = progress["position"]
     previous = progress["previous"]
@@ -77,6 +76,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         trace=Window(KEPT_RECENT, unpacked(progress["trace"]).reshape(-1, len(signals))),
         find_stderr=dict(fitted["stderr"]).copy,
         clock=None if progress["clock"] is None else Clock(progress["clock"]),
+        choice=fitted.get("choice"),
         warnings=fitted["warnings"],
         history_test=fitted["history_test"],
         source=fitted["source"],

@@ -113,6 +113,7 @@ def fit_observed(
             model, observed.values, observed.times, table.clock, observed.transform, position, options, progress
         )
     monitor.source = source
+    monitor.choice = observed.choice
     monitor.warnings[:0] = map(Grave, observed.warnings)
     return monitor
 
@@ -123,5 +124,6 @@ def refit(old: Monitor, rows: int) -> Monitor:
     times = old.recent.times[-rows:]
     monitor = train_monitor(old.fit.model, history, times, old.clock, old.transform, old.position, old.options)
     monitor.source = old.source
+    monitor.choice = old.choice
     monitor.rows_before = old.last_row - rows
     return monitor

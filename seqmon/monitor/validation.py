@@ -29,6 +29,8 @@ def _check_fit(monitor: MonitorRecord) -> None:
     if previous is not None:
         require(is_finite(previous, transform.width) and transform.usable(previous[None, :]).all(), "last value")
     require(isinstance(monitor.source, dict) and isinstance(monitor.warnings, list), "notes")
+    if monitor.choice is not None:
+        require(all(isinstance(monitor.choice[key], str) for key in ("sentence", "flags")), "notes")
 
 
 def _check_progress(monitor: MonitorRecord) -> None:
@@ -63,5 +65,6 @@ def validate(monitor: MonitorRecord) -> None:
         _check_fit(monitor)
         _check_progress(monitor)
         rows = monitor.fit.units.standardise(monitor.history.values[-_TRIAL_ROWS:])
+        require(np.isfinite(rows).all(), "units")
         for signal in monitor.signals:
             signal.check(rows)

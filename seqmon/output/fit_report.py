@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+from seqmon.cycles.grids import with_cycles_in_words
 from seqmon.monitor.monitor import Monitor
 from seqmon.output.messages import printable
 from seqmon.output.results import table_lines
@@ -21,6 +22,9 @@ def fit_document(monitor: Monitor) -> dict[str, Any]:
         "warnings": monitor.warnings,
         "columns": list(model.columns),
         "transform": monitor.transform.kind,
+        "season": list(monitor.fit.units.cycles),
+        "trend": monitor.fit.units.has_trend,
+        "choice": monitor.choice,
         "last_time": monitor.time_text(monitor.history.times[-1]),
         "level": monitor.options.level,
         "horizon": monitor.horizon,
@@ -49,12 +53,20 @@ def _meaning(monitor: Monitor) -> str:
     )
 
 
+def _choice(monitor: Monitor) -> list[str]:
+    if not monitor.choice:
+        return []
+    sentence = textwrap.fill(printable(f"seqmon {monitor.choice['sentence']}. These flags pin that choice:"), 100)
+    return [f"{sentence}\n  {printable(monitor.choice['flags'])}\n"]
+
+
 def fit_text(monitor: Monitor) -> str:
     model, document = monitor.fit.model, fit_document(monitor)
     what = {"none": "observations", "log-return": "log-returns (%)", "diff": "differences", "log": "logarithms"}
     method = f" (alpha {model.options.alpha:g})" if "alpha" in model.settings else ""
     until = f", up to {document['last_time']}" if document["last_time"] else ""
     columns = ", ".join(model.columns[: monitor.transform.width])
+    method += with_cycles_in_words(document["season"], document["trend"])
     title = f"{model.label}{method} fitted to {monitor.n:,} {what[monitor.transform.kind]} of {columns}{until}"
     signals = [(each.name, each.detector.kind, round(monitor.boundary[each.name], 3)) for each in monitor.signals]
     test = document["history_test"]
@@ -62,6 +74,7 @@ def fit_text(monitor: Monitor) -> str:
     return "\n".join(
         [
             printable(title) + "\n",
+            *_choice(monitor),
             table_lines([("parameter", "estimate", "std. error"), *fit_rows(document)]),
             table_lines([("signal", "detector", "boundary"), *signals]),
             textwrap.fill(f"{_meaning(monitor)} The history itself {verdict} (p = {test['pvalue']:.2g}).", 100) + "\n",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
+from seqmon.choice import model_and_observations, observations_for
 from seqmon.clock import time_bound
 from seqmon.errors import DataError, Grave, Warn
 from seqmon.input import Layout, Rows
@@ -19,7 +20,7 @@ from seqmon.options import ModelOptions, MonitorOptions, Options
 from seqmon.options.reading import MAX_HISTORY
 from seqmon.retrospective.report import TestResult, analyse
 from seqmon.tabular import Table
-from seqmon.transforms import Observed, Transform, choose_transform, observe
+from seqmon.transforms import Observed, Transform, choose_transform
 
 
 def _model(options: Options, chosen: ModelOptions, layout: Layout) -> Model:
@@ -49,14 +50,22 @@ class Loaded:
     layout: Layout
     options: Options
 
-    def _observe(self, model: Model, note: Warn) -> Observed:
+    def _observe(self, note: Warn) -> tuple[Model, Observed]:
         layout = self.layout
-        requested = self.options.reading.transform
+        options = self.options
+        requested = options.reading.transform
         table = Table(self.rows.values, layout.columns, layout.watched, self.rows.times, layout.clock)
-        observed = observe(table, requested, model.is_volatility, self.options.history)
-        if requested == "auto" and observed.transform.kind != "none":
+        if options.own_model is None:
+            renews = options.monitor.false_alarm_every is not None
+            model, observed = model_and_observations(table, options.model, requested, options.history, renews=renews)
+        else:
+            model = _model(options, options.model, layout)
+            observed = observations_for(model, table, requested, options.history)
+        if observed.choice:
+            note(f"{observed.choice['sentence']}; to pin this choice, give {observed.choice['flags']}")
+        elif requested == "auto" and observed.transform.kind != "none":
             note(f"{layout.columns[0]} looks like prices, so the model takes its log-returns, in percent")
-        return observed
+        return model, observed
 
     def _source(self) -> dict[str, object]:
         options = self.options
@@ -72,9 +81,8 @@ class Loaded:
         return source
 
     def fit(self, note: Warn, progress: Progress | None = None) -> Monitor:
-        model = _model(self.options, self.options.model, self.layout)
         with naming_lines(self.where, self.rows, self.layout):
-            observed = self._observe(model, note)
+            model, observed = self._observe(note)
             return fit_observed(model, observed, _share_of(self.options), self._source(), progress)
 
     def analyse(self, note: Warn) -> tuple[TestResult, Observed]:
@@ -84,10 +92,10 @@ class Loaded:
             test = replace(test, level=test.level / options.sharers)
 
         def model_at(alpha: float) -> Model:
-            return _model(options, replace(options.model, alpha=alpha), self.layout)
+            return _model(options, replace(model.options, alpha=alpha), self.layout)
 
         with naming_lines(self.where, self.rows, self.layout):
-            observed = self._observe(model_at(test.alpha[0]), note)
+            model, observed = self._observe(note)
             return analyse(model_at, observed, test), observed
 
 
@@ -141,8 +149,12 @@ class HistoryCollector:
         if wanted is None or self.count < wanted:
             return False
         values = self.rows().values
-        is_volatility = _model(self.options, self.options.model, layout).is_volatility
+        is_chosen = self.options.model.model == "auto"
+        is_volatility = is_chosen or _model(self.options, self.options.model, layout).is_volatility
         kind = choose_transform(self.options.reading.transform, values[:wanted], is_volatility)
+        if is_chosen and kind == "none":
+            # The choice may fall on differences, which need a row more.
+            kind = "diff"
         transform = Transform(kind, layout.watched)
         return int(np.count_nonzero(transform.usable(values))) - transform.takes_differences >= wanted
 

@@ -82,7 +82,7 @@ def horizontal(times: Ints | None, rows: Ints) -> np.ndarray:
 def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform: str) -> None:
     """`where` places the last rows of `data`; those before only start the model's recursion."""
     model, hidden = fit.model, len(data) - len(where)
-    for column, colour in zip(range(1 if model.has_regressors else data.shape[1]), LINES, strict=False):
+    for column, colour in zip(range(1 if model.has_regressors else len(model.columns)), LINES, strict=False):
         name = " " + label(model.columns[column], 20) if model.is_multivariate else None
         axes.plot(where, data[hidden:, column], color=colour, linewidth=0.6, label=name)
     if "alpha" in model.settings and model.options.alpha > 0:
