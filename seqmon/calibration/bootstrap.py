@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.calibration.limits.scan import ScanLaw
+from seqmon.calibration.scan_limits import set_limits
 from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.sampling import Sampler, sampling_of
@@ -54,6 +56,8 @@ class Replication:
     n: int
     rows: int
     options: MonitorOptions
+    law: ScanLaw | None = None
+    """For the scan: the limits of its windows, which the simulated critical value then scales."""
 
     def _refit(self, series: Floats, truth: Floats) -> tuple[Floats, Floats, Units]:
         """The series as a monitor would see it, the estimate for that, and the units that lead back."""
@@ -74,6 +78,8 @@ class Replication:
 
     def _peak(self, name: str, theta: Floats, data: Floats) -> float:
         trained = train(self._watched, name, theta, data[: self.n], self.options)
+        if self.law:
+            set_limits(trained, self.law, self.options)
         path = trained.advance(data[self.n :], self.n, 0)
         shape = trained.detector.boundary_shape(self.n, 0, self.rows)
         return (path if shape is None else path / shape).max()

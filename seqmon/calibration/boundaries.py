@@ -10,13 +10,16 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.calibration.bootstrap import Progress, Replication, simulate_peaks
 from seqmon.calibration.limits import critical_value
+from seqmon.calibration.limits.scan import law_at_level
+from seqmon.calibration.scan_limits import count_sides, limit_to_level
+from seqmon.detectors.scan import ScanDetector
 from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.errors import FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.models.sampling import sampling_of
 from seqmon.options import MonitorOptions
-from seqmon.signals.trained import TrainedSignal
+from seqmon.signals.trained import TrainedSignal, chosen_detector
 
 # `auto` trusts the limit law from this many rows, or this many times the model's memory if that is more.
 LIMIT_LAW_ROWS = 5_000
@@ -54,6 +57,8 @@ class Calibration:
 def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOptions) -> str:
     if options.calibration != "auto":
         return options.calibration
+    if chosen_detector(model, options) == "scan":
+        return "formula"
     enough = min(max(LIMIT_LAW_ROWS, LIMIT_LAW_MEMORIES * model.memory(theta)), ALWAYS_LIMIT_LAW_ROWS)
     return "asymptotic" if rows >= enough else "bootstrap"
 
@@ -61,11 +66,16 @@ def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOption
 def _limit_law(signal: TrainedSignal, level: float, horizon_ratio: float | None, options: MonitorOptions) -> float:
     detector = signal.detector
     assert isinstance(detector, WhitenedSums)
+    dimension = len(detector.whitener)
+    if detector.is_one_sided:
+        # Two sides make one component of the limit law.
+        level = min(2 * level / dimension, 0.999)
+        dimension = 1
     return detector.weight * _critical_value(
-        len(detector.whitener),
+        dimension,
         level,
-        norm=options.norm,
-        gamma=options.gamma,
+        norm=options.norm or "max",
+        gamma=detector.gamma,
         detector=detector.kind,
         horizon_ratio=horizon_ratio,
     )
@@ -130,7 +140,12 @@ def bootstrap(
     theta = sampling.sampler_theta(fit.theta, data)
     sampler = sampling.sampler(fit.theta, data)
     names = [each.name for each in signals]
-    replication = Replication(model, theta, sampler, names, n, int(rows), options)
+    is_scan = isinstance(signals[0].detector, ScanDetector)
+    law = law_at_level(options.level, count_sides(signals), horizon) if is_scan else None
+    if law and rows != horizon:
+        # The rows past those simulated keep their share of the level.
+        options = replace(options, level=options.level * law.share_within(int(rows)))
+    replication = Replication(model, theta, sampler, names, n, int(rows), options, law)
     replicates = options.replicates or default_replicates(model, options.level)
     peaks = simulate_peaks(replication, replicates, progress)
     peaks = peaks[np.isfinite(peaks).all(axis=1)]
@@ -142,9 +157,27 @@ def bootstrap(
         )
     extrapolated = options.level * runs < TAIL_RUNS and options.level < 0.2
     critical = (_extrapolated_quantiles if extrapolated else _joint_quantiles)(peaks, options.level, _shares(signals))
-    if rows != horizon:
+    if rows != horizon and not is_scan:
         whole, part = (
             asymptotic(signals, n, end, replace(options, horizon_ratio=None)) for end in (horizon, int(rows))
         )
         critical = critical * whole.critical / part.critical
     return Calibration("bootstrap", tuple(critical.tolist()), replicates, replicates - runs, extrapolated)
+
+
+def calibrate(
+    fit: Fit,
+    history: Floats,
+    signals: Sequence[TrainedSignal],
+    horizon: int | None,
+    options: MonitorOptions,
+    progress: Progress | None = None,
+) -> Calibration:
+    """The boundaries of freshly trained signals, by `options.calibration`, which `chosen_method` has settled."""
+    if options.calibration == "asymptotic":
+        return asymptotic(signals, len(history), horizon, options)
+    if isinstance(signals[0].detector, ScanDetector):
+        critical = limit_to_level(signals, options.level, horizon, options)
+        if options.calibration == "formula":
+            return Calibration("formula", (critical,) * len(signals))
+    return bootstrap(fit, history, signals, horizon, options, progress)

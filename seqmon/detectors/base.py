@@ -4,7 +4,10 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.options import MonitorOptions
@@ -23,10 +26,23 @@ class Reference:
     """Over how many rows the values may be correlated."""
     weights: Floats | None = None
     """One for each component, under the linear norm."""
+    sides: Sequence[int] | None = None
+    """For each component: 1 if only its rises count, and -1 if only its falls."""
+    is_normal: Sequence[bool] | None = None
+    """For each component: whether it is known to be standard normal, or narrower, whatever the history shows."""
+    learns: bool = True
+    """Whether monitored rows may join the baseline."""
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """Each component's standard deviation."""
+        return np.where(self.is_normal or False, 1.0, self.values.std(axis=1))
 
 
 class Detector(ABC):
     kind: ClassVar[str]
+    takes_ranks: ClassVar[bool] = False
+    """Whether it is given the normal scores of a signal's values, and not the values themselves."""
 
     state: Floats
     """All that moves with the rows, updated in place. Its size is bounded, however many they are."""

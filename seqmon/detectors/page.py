@@ -7,7 +7,7 @@ from seqmon.numerics.kernels.elementary import scalars
 
 
 @kernel
-def _distances_from_extremes(steps: Floats, sums: Floats) -> None:
+def _distances_from_extremes(steps: Floats, is_one_sided: bool, sums: Floats) -> None:
     for i in range(len(steps)):
         row = scalars(steps[i])
         total = float(sums[0, i])
@@ -19,7 +19,7 @@ def _distances_from_extremes(steps: Floats, sums: Floats) -> None:
             highest = highest if highest > total else total
             rise = total - lowest
             fall = highest - total
-            row[t] = rise if rise > fall else fall
+            row[t] = rise if is_one_sided or rise > fall else fall
         sums[0, i] = total
         sums[1, i] = lowest
         sums[2, i] = highest
@@ -29,4 +29,4 @@ class PageDetector(WhitenedSums):
     kind = "page"
 
     def _accumulate(self, steps: Floats) -> None:
-        fastest(_distances_from_extremes, steps.size, microseconds=0.25)(steps, self.state)
+        fastest(_distances_from_extremes, steps.size, microseconds=0.25)(steps, self.is_one_sided, self.state)

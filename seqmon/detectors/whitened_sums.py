@@ -73,12 +73,16 @@ class WhitenedSums(Detector):
     """The components that training kept, some perhaps with a weight of zero."""
     weight: float = 1.0
     """Length of the linear norm's weights, which multiplies the limit law."""
+    is_one_sided: bool = False
+    """Whether only the rises of S(k) count. Each row of the whitener then picks one component, with its sign."""
 
     @classmethod
     def train(cls, reference: Reference, options: MonitorOptions) -> Self:
         values = reference.values
         centre = values.sum(axis=1) / values.shape[1]
         spread = covariance(values, reference.bandwidth)
+        if reference.sides is not None:
+            return cls._one_sided(reference, centre, spread.diagonal(), options)
         kept = independent_components(spread, centre, reference.candidates)
         matrix = whitener(spread, kept)
         weight = 1.0
@@ -87,7 +91,15 @@ class WhitenedSums(Detector):
             weight = float(np.linalg.norm(weights))
             matrix = (weights @ matrix)[None, :] if weight else matrix[:0]
         sums = np.zeros((3, len(matrix)))
-        return cls(centre, matrix, sums, options.norm == "l2", options.gamma, tuple(kept), weight)
+        return cls(centre, matrix, sums, options.norm == "l2", options.gamma or 0.0, tuple(kept), weight)
+
+    @classmethod
+    def _one_sided(cls, reference: Reference, centre: Floats, variances: Floats, options: MonitorOptions) -> Self:
+        variances = np.where(reference.is_normal or False, np.maximum(variances, 1.0), variances)
+        kept = tuple(index for index in reference.candidates if variances[index] > 0)
+        matrix = np.diag(reference.sides / np.sqrt(np.maximum(variances, 1e-300)))[list(kept)]
+        sums = np.zeros((3, len(matrix)))
+        return cls(centre, matrix, sums, gamma=options.gamma or 0.0, kept=kept, is_one_sided=True)
 
     @property
     def watched(self) -> list[int]:
@@ -128,7 +140,7 @@ class WhitenedSums(Detector):
         centre = np.array(fitted["centre"], dtype=float)
         matrix = np.array(fitted["whitener"], dtype=float)
         sums = np.array(progress["sums"], dtype=float)
-        return cls(centre, matrix, sums, options.norm == "l2", options.gamma)
+        return cls(centre, matrix, sums, options.norm == "l2", options.gamma or 0.0, is_one_sided=options.is_directed)
 
     def check(self, components: int) -> None:
         dimension = len(self.whitener)

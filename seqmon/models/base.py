@@ -62,6 +62,8 @@ class Model(ABC):
     """Whether it describes the first column alone, and takes the others as given."""
     example_columns: ClassVar[tuple[str, ...]] = ("value",)
     """Names for the watched columns of a simulated series."""
+    has_spread: ClassVar[bool] = True
+    """Whether the residuals' spread can change by itself, and is not tied to the level as that of counts is."""
     has_innovations: ClassVar[bool] = True
     """Whether `simulate` is driven by its `innovations` argument."""
     has_correlated_psi: ClassVar[bool] = False

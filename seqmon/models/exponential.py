@@ -72,6 +72,7 @@ class Exponential(DivergenceModel):
     name = "exponential"
     param_names = ("rate",)
     values_are = "waits"
+    has_spread = False
     has_innovations = False
 
     def check(self, data: Floats) -> None:

@@ -26,6 +26,7 @@ class MeansModel(Model):
     """Each parameter is the mean of one function of a row."""
 
     signals = ("score",)
+    has_spread = False
 
     @abstractmethod
     def terms(self, data: Floats) -> Floats:

@@ -112,6 +112,7 @@ class Poisson(DivergenceModel):
 
     name = "poisson"
     param_names = ("lambda",)
+    has_spread = False
     has_innovations = False
 
     def check(self, data: Floats) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from seqmon.errors import UsageError
+from seqmon.options.change import CHANGE_SIZE, ChangeSize
 from seqmon.options.declare import GAMMA, POSITIVE, PROBABILITY, choice, flag_name, number, option, several, text, whole
 from seqmon.options.interval import INTERVAL, Interval
 
@@ -31,12 +32,30 @@ class MonitorOptions:
         "model's paper uses. The default depends on the model.",
     )
     params: tuple[str, ...] = option((), several(text("NAME"), "A,B"), "Watch only these parameters.")
-    detector: str | None = option(
-        None, choice("cusum", "page"), "Default: page when magnitude or surge is among the signals, else cusum."
+    direction: str = option(
+        "both",
+        choice("both", "up", "down"),
+        "up or down watches only rises or only falls of the level; for a volatility model, of volatility.",
     )
-    norm: str = option("max", choice("max", "l2", "linear"), "How a signal's components are combined.")
+    min_change: ChangeSize | None = option(
+        None,
+        CHANGE_SIZE,
+        "Watch only the level, or volatility, and take no smaller change of it for an alarm: a share such as 10%, "
+        "or an amount in the data's units.",
+    )
+    detector: str | None = option(
+        None,
+        choice("scan", "cusum", "page"),
+        "scan compares windows of many lengths with the rows before them; cusum and page add up all rows since the "
+        "history. Default: scan, unless --norm, --weights, --gamma or --calibration asymptotic is given.",
+    )
+    norm: str | None = option(
+        None, choice("max", "l2", "linear"), "How cusum and page combine a signal's components.", shown="max"
+    )
     weights: tuple[float, ...] = option((), several(number(), "A,B"), "Weights of the linear norm.")
-    gamma: float = option(0.0, GAMMA, "Larger values lower the boundary early and raise it late.")
+    gamma: float | None = option(
+        None, GAMMA, "Larger values lower the boundary of cusum and page early, and raise it late.", shown="0"
+    )
     horizon: int | None = option(None, whole(1, metavar="ROWS"), "Stop after this many monitored observations.")
     horizon_ratio: float | None = option(None, POSITIVE, "The horizon as a multiple of the history's length.")
     covariance: str | None = option(
@@ -45,7 +64,7 @@ class MonitorOptions:
     calibration: str = option(
         "auto",
         choice("auto", "bootstrap", "asymptotic"),
-        "Where the boundary comes from; auto simulates it unless the history is very long.",
+        "Where the boundary comes from. auto takes a formula where one holds, and else simulates it.",
     )
     replicates: int | None = option(None, whole(20, 1_000_000), "Simulated runs of the bootstrap.")
     seed: int = option(0, whole(0), "Seed of the simulation.")
@@ -71,6 +90,26 @@ class MonitorOptions:
             raise UsageError("--weights are all zero, so nothing would be watched; make one non-zero")
         if self.weights and not 1e-50 < max(map(abs, self.weights)) < 1e50:
             raise UsageError("--weights are too large or small to compute with; only ratios matter, so rescale them")
+        if self.detector == "scan" and self.cusum_flag:
+            raise UsageError(f"{self.cusum_flag} is for the cusum and page detectors; drop it, or drop --detector scan")
+        if self.is_directed and self.norm not in (None, "max"):
+            raise UsageError(
+                "--direction and --min-change watch one thing, so there is nothing to combine; drop --norm"
+            )
+
+    @property
+    def cusum_flag(self) -> str | None:
+        """A flag that was given and has a meaning for the cusum and page detectors alone."""
+        if self.calibration == "asymptotic":
+            return "--calibration asymptotic, which --preset published sets too,"
+        if self.norm is not None:
+            return "--norm"
+        return None if self.gamma is None else "--gamma"
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether the level alone is watched, or a volatility model's volatility, each side by itself."""
+        return self.direction != "both" or self.min_change is not None
 
     def _refuse_beside_standing(self) -> None:
         for each in fields(self):

@@ -41,6 +41,20 @@ class Signal(ABC):
         """Those of them that can be watched."""
         return self.wanted(options)
 
+    @property
+    def levels(self) -> list[int]:
+        """The components that rise and fall with the level of the data."""
+        return []
+
+    @property
+    def directed(self) -> list[int]:
+        """Those that `--direction` is about: the levels, or for a volatility model those that follow volatility."""
+        return [] if self.model.is_volatility else self.levels
+
+    def for_ranking(self, options: MonitorOptions) -> "Signal":
+        """The form of this signal whose values are turned into normal scores."""
+        return self
+
     def starting_state(self, history: Floats) -> Floats:
         """The state before the first row of `history`."""
         return self.model.initial_state(self.theta, history)
@@ -57,7 +71,10 @@ class Signal(ABC):
         """The values of a whole series, without its warm-up rows."""
         return self.values(data, self.starting_state(data))[:, self.model.warmup :]
 
+    def is_correlated(self, options: MonitorOptions) -> bool:
+        """Whether its values are taken to be serially correlated."""
+        return options.covariance == "hac" if options.covariance else self.model.has_correlated_psi
+
     def bandwidth(self, rows: int, options: MonitorOptions) -> int:
         """Over how many rows the covariance of a history of this length allows for correlation."""
-        long_run = options.covariance == "hac" if options.covariance else self.model.has_correlated_psi
-        return bartlett_bandwidth(rows) if long_run else 1
+        return bartlett_bandwidth(rows) if self.is_correlated(options) else 1

@@ -4,6 +4,7 @@ from seqmon.arrays import Floats
 from seqmon.models.fitting import identified
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
+from seqmon.signals.residual_parts import ResidualParts
 
 
 class Score(Signal):
@@ -19,6 +20,15 @@ class Score(Signal):
     def candidates(self, options: MonitorOptions) -> list[int]:
         wanted = self.wanted(options)
         return [index for index in identified(self.model, self.theta) if index in wanted]
+
+    def for_ranking(self, options: MonitorOptions) -> Signal:
+        parts = ResidualParts(self.model, self.theta)
+        if options.is_directed:
+            return parts
+        # A latent model's scores are not robust, so they do not fade, and they see what one residual cannot.
+        if self.model.has_correlated_psi or (options.params and not parts.has_one_for_each_parameter):
+            return self
+        return parts
 
     def values(self, data: Floats, state: Floats) -> Floats:
         return self.model.scores(self.theta, data, state)

@@ -25,6 +25,13 @@ class SizeSignal(Signal):
     def components(self) -> tuple[str, ...]:
         return (self.name,)
 
+    @property
+    def directed(self) -> list[int]:
+        return [0] if self.model.is_volatility else []
+
+    def is_correlated(self, options: MonitorOptions) -> bool:
+        return options.covariance != "iid"
+
     def starting_state(self, history: Floats) -> Floats:
         centre = 0.0 if self.model.is_volatility else median(history[:, 0])
         typical = robust_size(history[:, 0] - centre) * NORMAL_MAD

@@ -8,12 +8,16 @@ import numpy as np
 from seqmon.arrays import Floats, packed, unpacked
 from seqmon.detectors.base import Detector, Document, Reference
 from seqmon.detectors.registry import DETECTORS
-from seqmon.errors import UsageError
+from seqmon.errors import FitError, UsageError
 from seqmon.models.base import Model
+from seqmon.models.fitting import Fit
 from seqmon.numerics.checks import is_finite, require
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
+from seqmon.signals.normal_scores import NormalScores
+from seqmon.signals.ranking import History, train_scores
 from seqmon.signals.registry import SIGNALS, offered_signals
+from seqmon.signals.residual_parts import ResidualParts
 
 
 @dataclass
@@ -24,25 +28,38 @@ class TrainedSignal:
     detector: Detector
     dropped: tuple[str, ...] = ()
     """Components left out because they are constant or depend on the others."""
+    scores: NormalScores | None = None
+    """Turns the signal's values into the detector's streams, where that takes ranks."""
 
     @property
     def name(self) -> str:
         return self.signal.name
 
+    def streams(self, data: Floats) -> Floats:
+        """What the detector is to be given for these standardised rows. The signal moves on past them."""
+        values = self.signal.values(data, self.state)
+        return values if self.scores is None else self.scores.advance(values)
+
     def advance(self, data: Floats, n: int, k: int) -> Floats:
         """The detector's path over these standardised rows, which follow n of history and k monitored ones."""
-        return self.detector.advance(self.signal.values(data, self.state), n, k)
+        return self.detector.advance(self.streams(data), n, k)
 
     def fork(self) -> Self:
         """One that goes on from here by itself."""
-        return replace(self, state=self.state.copy(), detector=self.detector.fork())
+        scores = self.scores and self.scores.fork()
+        return replace(self, state=self.state.copy(), detector=self.detector.fork(), scores=scores)
 
     def fitted_document(self) -> Document:
         own = {"name": self.name, "detector": self.detector.kind, "theta": self.signal.theta.tolist()}
+        if self.scores:
+            own |= self.scores.fitted_document()
         return own | self.detector.fitted_document()
 
     def progress_document(self) -> Document:
-        return {"state": packed(self.state)} | self.detector.progress_document()
+        own = {"state": packed(self.state)}
+        if self.scores:
+            own |= self.scores.progress_document()
+        return own | self.detector.progress_document()
 
     @classmethod
     def restore(cls, model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
@@ -50,13 +67,18 @@ class TrainedSignal:
         require(fitted["name"] in offered_signals(model) and fitted["detector"] in DETECTORS, "signal")
         signal = SIGNALS[fitted["name"]](monitored_model(model, options), np.array(fitted["theta"], dtype=float))
         detector = DETECTORS[fitted["detector"]].restore(fitted, progress, options)
-        return cls(signal, unpacked(progress["state"]).copy(), detector)
+        state = unpacked(progress["state"]).copy()
+        if "ranks" not in fitted:
+            return cls(signal, state, detector)
+        return cls(signal.for_ranking(options), state, detector, scores=NormalScores.restore(fitted, progress))
 
     def check(self, history: Floats) -> None:
         """Raise ValueError unless it can go on. `history` is some standardised rows."""
         signal = self.signal
         require(is_finite(signal.theta, len(signal.model.param_names)), "estimates")
-        self.detector.check(len(signal.components))
+        if self.scores:
+            self.scores.check(len(signal.components))
+        self.detector.check(len(self.scores.sources if self.scores else signal.components))
         require(signal.is_state(self.state, history), "recursion")
         if signal.needs_fit:
             require(np.isfinite(signal.values(history[-1:], self.state.copy())).all(), "recursion")
@@ -68,8 +90,10 @@ def chosen_signals(model: Model, options: MonitorOptions) -> tuple[str, ...]:
         names = tuple(dict.fromkeys(given))
     elif options.params:
         names = ("score",)
+    elif options.weights or options.false_alarm_every is not None:
+        names = model.default_signals[:1]
     else:
-        names = model.default_signals[:1] if options.weights else model.default_signals
+        names = model.default_signals
     offered = offered_signals(model)
     for name in names:
         if name not in offered:
@@ -80,10 +104,20 @@ def chosen_signals(model: Model, options: MonitorOptions) -> tuple[str, ...]:
 
 
 def chosen_detector(model: Model, options: MonitorOptions) -> str:
-    if options.detector:
-        return options.detector
+    if options.detector == "scan" or not (options.detector or options.cusum_flag or _suits_sums(model, options)):
+        return "scan"
+    # A one-sided sum must start afresh from its lowest point, or a long move the other way would blind it.
+    if options.is_directed:
+        return "page"
     with_sizes = not all(SIGNALS[name].needs_fit for name in chosen_signals(model, options))
-    return "page" if with_sizes else "cusum"
+    return options.detector or ("page" if with_sizes else "cusum")
+
+
+def _suits_sums(model: Model, options: MonitorOptions) -> bool:
+    """Whether `--params` asks to tell apart parameters that only the whitened scores separate."""
+    if options.false_alarm_every is None:
+        return True
+    return bool(options.params) and not ResidualParts(model, np.zeros(0)).has_one_for_each_parameter
 
 
 def monitored_model(model: Model, options: MonitorOptions) -> Model:
@@ -106,16 +140,50 @@ def _linear_weights(signal: Signal, options: MonitorOptions) -> Floats | None:
     return weights
 
 
-def train(model: Model, name: str, theta: Floats, history: Floats, options: MonitorOptions) -> TrainedSignal:
+def train(model: Model, name: str, theta: Floats, history: Floats | History, options: MonitorOptions) -> TrainedSignal:
     """A signal that has run through the standardised history and is ready for the row after it."""
+    if not isinstance(history, History):
+        history = History(history)
     if SIGNALS[name].needs_fit:
-        theta = model.watched_theta(theta, history)
+        theta = model.watched_theta(theta, history.data)
+    family = DETECTORS[chosen_detector(model, options)]
+    is_ranked = family.takes_ranks or options.is_directed
     signal = SIGNALS[name](model, theta)
-    state = signal.starting_state(history)
-    values = signal.values(history, state)[:, model.warmup :]
-    candidates = signal.candidates(options)
-    bandwidth = signal.bandwidth(len(history), options)
-    reference = Reference(values, candidates, bandwidth, _linear_weights(signal, options))
-    detector = DETECTORS[chosen_detector(model, options)].train(reference, options)
-    dropped = tuple(signal.components[index] for index in detector.dropped(candidates))
-    return TrainedSignal(signal, state, detector, dropped)
+    if is_ranked:
+        signal = signal.for_ranking(options)
+    state = signal.starting_state(history.data)
+    values = signal.values(history.data, state)[:, model.warmup :]
+    scores = None
+    components = signal.components
+    if is_ranked:
+        scores, reference = train_scores(signal, values, history, options)
+        components = tuple(components[source] for source in scores.sources)
+    else:
+        bandwidth = signal.bandwidth(len(history.data), options)
+        reference = Reference(values, signal.candidates(options), bandwidth, _linear_weights(signal, options))
+    detector = family.train(reference, options)
+    dropped = tuple(components[index] for index in detector.dropped(list(reference.candidates)))
+    return TrainedSignal(signal, state, detector, dropped, scores)
+
+
+def train_signals(
+    fit: Fit, observations: Floats, options: MonitorOptions, is_differenced: bool = False
+) -> tuple[list[TrainedSignal], list[str]]:
+    """The chosen signals that vary in this history, which is in the user's units; and warnings about the rest."""
+    model = monitored_model(fit.model, options)
+    signals = []
+    warnings = []
+    with np.errstate(all="ignore"):
+        history = History.of(fit, observations, options, is_differenced)
+        for name in chosen_signals(model, options):
+            signal = train(model, name, fit.theta, history, options)
+            if signal.dropped:
+                warnings.append(
+                    f"in the history, {', '.join(signal.dropped)} of the {name} signal is constant or follows from "
+                    "the other components, so it is not watched; remove redundant columns or simplify the model"
+                )
+            if signal.detector.watched:
+                signals.append(signal)
+    if not signals:
+        raise FitError("nothing is left to watch: no chosen signal varies in the history; change --signal or --params")
+    return signals, warnings

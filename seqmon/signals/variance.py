@@ -13,5 +13,9 @@ class Variance(Signal):
             return tuple(f"var_{name}" for name in self.model.columns)
         return ("variance",)
 
+    @property
+    def directed(self) -> list[int]:
+        return [0] if self.model.is_volatility else []
+
     def values(self, data: Floats, state: Floats) -> Floats:
         return self.model.residuals_and_squares(self.theta, data, state)[1]

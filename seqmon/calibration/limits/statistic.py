@@ -105,7 +105,7 @@ def _limit(dim: Any, horizon_ratio: Any, retrospective: Any, **settings: Any) ->
 
 @lru_cache(maxsize=256)
 def _bridge_limit(dim: int, options: MonitorOptions) -> _Limit:
-    neutral = {"norm": ("max", "l2"), "detector": (None, "cusum")}
+    neutral = {"norm": (None, "max", "l2"), "gamma": (None, 0.0), "detector": (None, "cusum")}
     for each in fields(options):
         if getattr(options, each.name) not in neutral.get(each.name, (each.default,)):
             raise UsageError(f"this {flag_name(each.name)} is for monitoring; drop it, or drop --retrospective")
@@ -119,16 +119,17 @@ def _monitoring_limit(dim: int, options: MonitorOptions) -> _Limit:
         raise UsageError(f"--weights has {len(options.weights)} entries for dimension {dim}; give one per component")
     law_dim = dim if options.norm == "l2" else 1
     end = 1.0 if options.horizon_ratio is None else options.horizon_ratio / (1 + options.horizon_ratio)
-    scale = end ** (0.5 - options.gamma) * (math.hypot(*options.weights) or 1.0)
+    gamma = options.gamma or 0.0
+    scale = end ** (0.5 - gamma) * (math.hypot(*options.weights) or 1.0)
     if not 0 < scale < 1e300:
         raise UsageError("--weights are too large or too small to compute with; rescale them towards 1")
     if options.detector == "page":
         _check_dim(law_dim, page.MAX_DIM, "the page detector's law under the l2 norm", "use --norm max")
-        law = page.page_law(law_dim, options.gamma, end, _cusum_law)
+        law = page.page_law(law_dim, gamma, end, _cusum_law)
     else:
         _check_dim(law_dim, exact.MAX_DIM, "the law of the l2 norm", "use --norm max")
-        law = _cusum_law(law_dim, options.gamma)
-    copies = dim if options.norm == "max" else 1
+        law = _cusum_law(law_dim, gamma)
+    copies = dim if options.norm in (None, "max") else 1
     return _Limit(law, law_dim, copies, scale)
 
 

@@ -1,0 +1,126 @@
+"""The scan's limits for the streams of one history, from those for normal streams and without simulation.
+
+Three things set a real stream apart. Its variance is an estimate. Tied values give it a law of its own, with long
+or short tails. And its rows may be correlated.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_level, law_at_rate
+from seqmon.detectors.scan import STEADY_ROWS, ScanDetector, rising_shape
+from seqmon.numerics.autocorrelation import fit_autoregression, variance_ratios
+from seqmon.options import MonitorOptions
+from seqmon.signals.normal_scores import FAR
+from seqmon.signals.trained import TrainedSignal
+
+# A stream has a law of its own once one value makes up this share of the history.
+TIED_SHARE = 0.06
+MOST_VALUES = 64
+UNCOMMON_SHARE = 0.25
+# How often an unseen value is taken to have occurred.
+UNSEEN_WEIGHT = 0.3
+# The exponential tilts at which that law's tails are worked out, per standard deviation.
+TILTS = np.geomspace(1e-3, 10, 48)
+# With an open end, tails are judged at the height that the boundary has after this many rows.
+TYPICAL_AGE = 5 * STEADY_ROWS
+
+
+def _own_law(values: Floats) -> tuple[Floats, Floats] | None:
+    """The standardised scores and their chances, if ties make them other than normal."""
+    support, counts = np.unique(values, return_counts=True)
+    if counts.max() < max(TIED_SHARE * len(values), 4) or len(support) == 1:
+        return None
+    if len(support) > MOST_VALUES:
+        support, counts = np.unique(np.round(values, 1), return_counts=True)
+    weights = counts.astype(float)
+    # Past an extreme that is itself uncommon lies a value that the history happened not to show.
+    if counts[-1] < UNCOMMON_SHARE * len(values):
+        support = np.append(support, min(2 * support[-1] - support[-2], FAR))
+        weights = np.append(weights, UNSEEN_WEIGHT)
+    if counts[0] < UNCOMMON_SHARE * len(values):
+        support = np.append(max(2 * support[0] - support[1], -FAR), support)
+        weights = np.append(UNSEEN_WEIGHT, weights)
+    chances = weights / weights.sum()
+    support -= chances @ support
+    return support / values.std(), chances
+
+
+def _tail_ratios(support: Floats, chances: Floats, limits: Floats) -> Floats:
+    """How much further than a normal one each window's mean goes at the same rarity (Cramer's theorem)."""
+    exponents = np.outer(TILTS, support - support.max())
+    tilted = np.exp(exponents) * chances
+    totals = tilted.sum(axis=1)
+    means = tilted @ support / totals
+    rarities = np.maximum(TILTS * (means - support.max()) - np.log(totals), 1e-300)
+    rarities = np.maximum.accumulate(rarities)
+    return np.interp(limits**2 / (2 * LENGTHS), rarities, means / np.sqrt(2 * rarities))
+
+
+def _stream_limits(values: Floats, law: ScanLaw, criterion: str | None) -> Floats:
+    """For rises and for falls."""
+    rows = len(values)
+    height = rising_shape(np.array([TYPICAL_AGE]), law.growth)[0]
+    limits = np.minimum(law.limits, 1e3) * height
+    variances = np.ones(len(LENGTHS))
+    freedom = np.full(len(LENGTHS), float(rows))
+    coefficients = fit_autoregression(values, criterion) if criterion else []
+    if len(coefficients):
+        variances = np.maximum(variance_ratios(coefficients, LENGTHS), 1.0)
+        # Each coefficient's error adds to that of a long window's variance.
+        freedom /= 1 + 2 * len(coefficients) * variances / variances[-1]
+    # As Student's t is to the normal law.
+    limits = np.sqrt(freedom * np.expm1(np.minimum(limits**2 / freedom, 50.0)))
+    sides = np.array([limits, limits])
+    own_law = _own_law(values)
+    if own_law is not None:
+        support, chances = own_law
+        ratios = np.array([_tail_ratios(side * support, chances, limits) for side in (1, -1)])
+        # The baseline's error, which rules a window longer than the history, is normal.
+        sides *= np.sqrt((ratios**2 * rows + LENGTHS) / (rows + LENGTHS))
+    return np.where(np.isfinite(law.limits), sides * np.sqrt(variances) / height, np.inf)
+
+
+def _scan_of(trained: TrainedSignal) -> ScanDetector:
+    assert isinstance(trained.detector, ScanDetector)
+    return trained.detector
+
+
+def set_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> None:
+    scan = _scan_of(trained)
+    reference = scan.reference
+    assert reference is not None
+    criterion = None
+    if options.covariance != "iid":
+        # Correlation that is expected is looked for more keenly than correlation that the model rules out.
+        criterion = "aic" if trained.signal.is_correlated(options) else "bic"
+    limits = np.tile(law.limits, (len(reference.values), 2, 1))
+    for stream in np.flatnonzero(scan.open_sides().any(axis=1)).tolist():
+        if not (reference.is_normal and reference.is_normal[stream]):
+            limits[stream] = _stream_limits(reference.values[stream], law, criterion)
+    scan.set_limits(limits, law.critical, law.growth)
+
+
+def count_sides(signals: Sequence[TrainedSignal]) -> int:
+    """Among how many one-sided streams these signals share their false alarms."""
+    return sum(int(_scan_of(each).open_sides().sum()) for each in signals)
+
+
+def limit_to_level(
+    signals: Sequence[TrainedSignal], level: float, horizon: int | None, options: MonitorOptions
+) -> float:
+    """Set the limits of freshly trained scans for one joint level, and return their critical value."""
+    law = law_at_level(level, count_sides(signals), horizon)
+    for each in signals:
+        set_limits(each, law, options)
+    return law.critical
+
+
+def limit_to_rate(signals: Sequence[TrainedSignal], rate: float, longest: int, options: MonitorOptions) -> float:
+    """Likewise for `rate` false alarms a row in all, with windows of at most `longest` rows and a flat boundary."""
+    law = law_at_rate(rate, count_sides(signals), longest)
+    for each in signals:
+        set_limits(each, law, options)
+    return law.critical

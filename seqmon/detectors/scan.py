@@ -1,0 +1,124 @@
+"""The scan: windows of many lengths at once, each compared with all the rows before it.
+
+It approximates the generalised likelihood ratio of Siegmund and Venkatraman (1995). Each component of a signal is a
+stream of its own. Each stream, side and window has its own limit for Z, which calibration sets; the path is the
+highest Z as a share of its limit, times the critical value.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from seqmon.arrays import Floats, packed, unpacked
+from seqmon.detectors.base import Detector, Document, Reference
+from seqmon.detectors.scan_windows import CENTRE, CONSTANTS, GAINS, LEARNS, RING, SLIDING, STATE, WINDOWS, scan_streams
+from seqmon.numerics.checks import are_numbers, is_finite, require
+from seqmon.numerics.kernels import fastest
+from seqmon.numerics.whitening import CONSTANT
+from seqmon.options import MonitorOptions
+
+# With an open end, the boundary has barely risen after this many rows.
+STEADY_ROWS = 1000
+# What a row of one stream costs in plain Python.
+MICROSECONDS = 3.0
+
+
+def rising_shape(counts: Floats, growth: float) -> Floats:
+    """The boundary after that many monitored rows, per unit of critical value."""
+    return np.sqrt(1 + growth * np.log(1 + counts / STEADY_ROWS))
+
+
+@dataclass
+class ScanDetector(Detector):
+    kind = "scan"
+    takes_ranks = True
+
+    constants: Floats
+    """A row for each stream, laid out as `scan_windows` says."""
+    state: Floats
+    growth: float = 0.0
+    """How fast the boundary rises; 0 where it is flat."""
+    reference: Reference | None = field(default=None, repr=False)
+    """What it was trained on, for setting its limits. It is not saved."""
+
+    @classmethod
+    def train(cls, reference: Reference, options: MonitorOptions) -> Self:
+        """Every window has the same limit until `set_limits` is called."""
+        streams = len(reference.values)
+        constants = np.zeros((streams, CONSTANTS))
+        constants[:, CENTRE] = reference.values.mean(axis=1)
+        constants[:, LEARNS] = reference.learns
+        scan = cls(constants, np.zeros((streams, STATE)), reference=reference)
+        scan.set_limits(np.ones((streams, 2, len(WINDOWS))), critical=1.0)
+        return scan
+
+    def open_sides(self) -> np.ndarray:
+        """After training: for each stream, whether its rises and whether its falls are watched."""
+        reference = self.reference
+        assert reference is not None
+        is_watched = np.isin(np.arange(len(self.constants)), reference.candidates)
+        is_watched &= reference.spreads > CONSTANT * np.abs(self.constants[:, CENTRE])
+        sides = np.zeros(len(self.constants)) if reference.sides is None else np.array(reference.sides)
+        return np.column_stack([is_watched & (sides >= 0), is_watched & (sides <= 0)])
+
+    def set_limits(self, limits: Floats, critical: float, growth: float = 0.0) -> None:
+        """After training: make the path reach `critical` where a Z reaches its limit.
+
+        `limits` has the shape (streams, 2, windows), rises first. A window with an infinite limit is left out.
+        """
+        assert self.reference is not None
+        is_open = self.open_sides()[:, :, None]
+        spreads = np.where(is_open, self.reference.spreads[:, None, None], np.inf)
+        self.constants[:, GAINS:] = ((critical / (limits * spreads)) ** 2).reshape(len(limits), -1)
+        self.growth = growth
+
+    @property
+    def watched(self) -> list[int]:
+        return np.flatnonzero(self.constants[:, GAINS:].any(axis=1)).tolist()
+
+    def signed_squares(self, values: Floats, n: int, k: int) -> Floats:
+        """As `advance`, but for each stream the square of its path, negative where the stream has fallen."""
+        rows = values.shape[1]
+        squares = np.empty(values.shape)
+        scan = fastest(scan_streams, rows, MICROSECONDS * len(values))
+        scan(np.ascontiguousarray(values), self.constants, self.state, n, k, np.empty(RING + rows), squares)
+        return squares
+
+    def advance(self, values: Floats, n: int, k: int) -> Floats:
+        squares = self.signed_squares(values, n, k)
+        path = np.abs(squares, out=squares).max(axis=0)
+        return np.sqrt(path, out=path)
+
+    def best_window(self, stream: int, side: int) -> int:
+        """The length, up to the ring's, of the window that now stands out most on this side: 1 up, -1 down."""
+        ring = self.state[stream, :RING]
+        lengths = np.arange(SLIDING[0], RING)
+        return int(lengths[np.argmax(side * (ring[-1] - ring[-1 - lengths]) / np.sqrt(lengths))])
+
+    def continue_from(self, earlier: "ScanDetector") -> None:
+        """Begin with the latest rows of another scan of the same streams in the sliding windows."""
+        ring = earlier.state[:, :RING]
+        self.state[:, :RING] = ring - ring[:, -1:]
+
+    def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
+        return rising_shape(np.arange(k + 1.0, k + rows + 1.0), self.growth) if self.growth else None
+
+    def fitted_document(self) -> Document:
+        return {"constants": packed(self.constants), "growth": self.growth}
+
+    def progress_document(self) -> Document:
+        # One leaf a ring, so that a store sees each of them slide.
+        return {"rings": [packed(each[:RING]) for each in self.state], "marks": packed(self.state[:, RING:])}
+
+    @classmethod
+    def restore(cls, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
+        constants = unpacked(fitted["constants"]).reshape(-1, CONSTANTS).copy()
+        rings = np.array([unpacked(each) for each in progress["rings"]])
+        marks = unpacked(progress["marks"]).reshape(len(rings), -1)
+        return cls(constants, np.hstack([rings, marks]), fitted["growth"])
+
+    def check(self, components: int) -> None:
+        require(is_finite(self.constants, components, CONSTANTS) and is_finite(self.state, components, STATE), "scan")
+        require(self.constants[:, GAINS:].min() >= 0 and self.watched, "scan")
+        require(are_numbers(self.growth) and self.growth >= 0, "scan")

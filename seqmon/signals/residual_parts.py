@@ -1,0 +1,132 @@
+"""The score as the scan takes it: the residual for the level, its size for the spread, and a product for each slope.
+
+The robust score fades to nothing far from the fit, so its ranks would say nothing of a large change. These parts
+point the same way as its components, and keep growing.
+"""
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.options import MonitorOptions
+from seqmon.signals.base import Signal
+
+# A regressor is divided by its own size over this many rows. Then a product's variance is steady even while the
+# regressor lingers at an extreme, or drifts out of the history's range.
+STEADYING_ROWS = 8
+LARGEST_REGRESSOR = 1e100
+
+
+class ResidualParts(Signal):
+    """The state is the model's, each regressor's centre, and the latest rows of the data."""
+
+    name = "score"
+
+    @property
+    def _has_level(self) -> bool:
+        """A model of returns has none, unless it was asked to fit their mean or describes their moments."""
+        options = self.model.options
+        fits_mean = options.mean == "constant" or any(options.arma)
+        return not self.model.is_volatility or fits_mean or self._is_moments
+
+    @property
+    def _is_moments(self) -> bool:
+        return "residual" not in self.model.signals
+
+    @property
+    def _has_size(self) -> bool:
+        return self.model.has_spread and not self.model.has_normal_residuals
+
+    @property
+    def _residual_names(self) -> tuple[str, ...]:
+        if self._is_moments:
+            return self.model.param_names
+        return self.model.columns if self.model.forecasts_each_column else ("level",)
+
+    @property
+    def _regressors(self) -> range:
+        """Their columns in the data."""
+        describes_all = self.model.forecasts_each_column or self._is_moments
+        return range(1, 1 if describes_all else len(self.model.columns))
+
+    @property
+    def _lags(self) -> int:
+        return 0 if self.model.forecasts_each_column or self.model.has_correlated_psi else self.model.warmup
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        names = self._residual_names
+        levels = names if self._has_level else ()
+        slopes = [self.model.columns[column] for column in self._regressors]
+        lags = [f"lag {lag + 1}" for lag in range(self._lags)]
+        sizes = ["spread" if len(names) == 1 else f"spread of {name}" for name in names] if self._has_size else []
+        return (*levels, *slopes, *lags, *sizes)
+
+    @property
+    def levels(self) -> list[int]:
+        return list(range(len(self._residual_names))) if self._has_level else []
+
+    @property
+    def directed(self) -> list[int]:
+        if self.model.is_volatility and not self._is_moments:
+            return [len(self.components) - 1]
+        return self.levels if self.model.forecasts_each_column else [0]
+
+    @property
+    def has_one_for_each_parameter(self) -> bool:
+        """In the parameters' order, so that `--params` can pick them."""
+        model = self.model
+        if self._is_moments:
+            return True
+        is_mixed = model.is_volatility or model.has_correlated_psi or model.name == "custom"
+        return len(self.components) == len(model.param_names) and not is_mixed
+
+    def wanted(self, options: MonitorOptions) -> list[int]:
+        if not options.params:
+            return super().wanted(options)
+        return self.model.param_indices(options.params) if self.has_one_for_each_parameter else []
+
+    def is_correlated(self, options: MonitorOptions) -> bool:
+        return super().is_correlated(options) or (self._is_moments and options.covariance is None)
+
+    @property
+    def _columns(self) -> list[int]:
+        """The columns of the data that products are made from."""
+        return [*self._regressors, *[0] * bool(self._lags)]
+
+    @property
+    def _kept_rows(self) -> int:
+        return STEADYING_ROWS - 1 + self._lags
+
+    def starting_state(self, history: Floats) -> Floats:
+        centres = history[:, self._columns].mean(axis=0) if len(history) < 20 else self._trimmed_means(history)
+        latest = np.zeros(len(centres) * self._kept_rows)
+        return np.concatenate([super().starting_state(history), centres, latest])
+
+    def _trimmed_means(self, history: Floats) -> Floats:
+        trimmed = len(history) // 20
+        return np.sort(history[:, self._columns], axis=0)[trimmed:-trimmed].mean(axis=0)
+
+    def _partners(self, data: Floats, state: Floats) -> Floats:
+        """What the residual is multiplied by for each slope and lag."""
+        count = len(self._columns)
+        latest = state[count:].reshape(count, self._kept_rows)
+        centred = np.clip(data[:, self._columns].T - state[:count, None], -LARGEST_REGRESSOR, LARGEST_REGRESSOR)
+        series = np.hstack([latest, centred])
+        latest[:] = series[:, len(data) :]
+        squares = series * series
+        length = self._lags + len(data)
+        totals = sum(squares[:, first : first + length] for first in range(STEADYING_ROWS))
+        steadied = series[:, STEADYING_ROWS - 1 :] / np.sqrt(totals / STEADYING_ROWS + 1e-300)
+        slopes = steadied[: len(self._regressors), self._lags :]
+        lags = [steadied[-1:, self._lags - lag : length - lag] for lag in range(1, self._lags + 1)]
+        return np.vstack([slopes, *lags])
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        own = len(state) - len(self._columns) * (1 + self._kept_rows)
+        residuals = self.model.residuals(self.theta, data, state[:own])
+        parts = [residuals] if self._has_level else []
+        if self._columns:
+            parts.append(residuals * self._partners(data, state[own:]))
+        if self._has_size:
+            parts.append(np.abs(residuals))
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
