@@ -41,7 +41,6 @@ class LogLinearModel(DivergenceModel):
     """
 
     values_are = "counts"
-    is_multivariate = True
     has_spread = False
     has_innovations = False
     has_normal_residuals = True
