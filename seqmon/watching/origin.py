@@ -151,8 +151,8 @@ class Origin:
         origin = cls(**document)
         typed(origin.n, int)
         typed(origin.given, dict)
-        for each in origin.spellings.values():
-            typed(each, list)
+        for name in {*origin.spellings, *_HISTORY_OPTIONS}:
+            typed(origin.spellings[name], list)[0]
         for numbers, dimensions in ((origin.sketch, 2), (origin.first_row, 1)):
             if numbers is not None and np.array(numbers, float).ndim != dimensions:
                 raise ValueError("its origin cannot be right")
@@ -161,7 +161,7 @@ class Origin:
     def _has_history_of(self, other: "Origin") -> bool:
         if self.sketch is None:
             starts_alike = None in (self.first_row, other.first_row) or self.first_row == other.first_row
-            ends_alike = all(self.spellings.get(name) == other.spellings.get(name) for name in _HISTORY_OPTIONS)
+            ends_alike = all(self.spellings[name][0] == other.spellings[name][0] for name in _HISTORY_OPTIONS)
             return other.n <= self.n and starts_alike and ends_alike
         ours = np.array(self.sketch)
         theirs = np.array(other.sketch or [])

@@ -18,7 +18,7 @@ from seqmon.watching.members import NAMELESS, Member, Portfolio, is_pipe, path_o
 from seqmon.watching.recorded import Spool
 from seqmon.watching.runner import Runner
 from seqmon.watching.state import State
-from seqmon.watching.stores import Stores, open_stores
+from seqmon.watching.stores import Stores, only_stored_name, open_stores
 from seqmon.watching.tables import open_table, read_table, series_count
 from seqmon.watching.workers import Workers
 
@@ -169,16 +169,17 @@ class Watch:
             self.watched.outcomes.append(outcome)
 
 
-def _named_as_stored(portfolio: Portfolio, stores: Stores) -> Portfolio:
+def _named_as_stored(portfolio: Portfolio) -> Portfolio:
     """A pipe or an array has no name, so it stands for a store's only series."""
-    names = stores.names()
-    if portfolio.only == NAMELESS and len(names) == 1:
-        return replace(portfolio, members=[replace(portfolio.members[0], name=names[0])])
-    return portfolio
+    if portfolio.only != NAMELESS:
+        return portfolio
+    name = only_stored_name(portfolio.options.watch) or NAMELESS
+    return replace(portfolio, members=[replace(portfolio.members[0], name=name)])
 
 
 def watch_portfolio(portfolio: Portfolio, listener: Listener, keeps_monitors: bool = False) -> Watched:
     options = portfolio.options
+    portfolio = _named_as_stored(portfolio)
     limit_threads(options.workers.jobs)
     workers = options.workers
     if options.watch.monitor and workers.scheduler:
@@ -187,7 +188,7 @@ def watch_portfolio(portfolio: Portfolio, listener: Listener, keeps_monitors: bo
     with open_stores(options.watch, portfolio.only, lambda message: listener.note(None, message)) as stores:
         keeper = Keeper(stores.states, listener)
         with Workers(workers) as pool:
-            watched = Watch(_named_as_stored(portfolio, stores), stores, keeper, pool, keeps_monitors).run()
+            watched = Watch(portfolio, stores, keeper, pool, keeps_monitors).run()
     listener.end_remarks()
     if keeper.failure:
         watched.problems.append(str(keeper.failure))

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from seqmon.options import WatchOptions
 from seqmon.store.base import Entry, Store
 from seqmon.store.documents import decoding
 from seqmon.store.locks import locked
-from seqmon.store.opening import open_store
+from seqmon.store.opening import is_database, open_store
 from seqmon.watching.members import Member
 from seqmon.watching.origin import Origin, check_options
 from seqmon.watching.state import State
@@ -85,6 +86,16 @@ class Stores:
             return Saved(state)
         origin = self.monitors.origin(name) if state else b""
         return Saved(state, Entry(b"", origin=origin) if origin else self.monitors.read(name))
+
+
+def only_stored_name(paths: WatchOptions) -> str | None:
+    for path, kind in ((paths.monitor, "monitor"), (paths.state, "state")):
+        if path and os.path.exists(path) and is_database(path):
+            with open_store(path, kind) as store:
+                names = store.names()
+            if len(names) == 1:
+                return names[0]
+    return None
 
 
 @contextlib.contextmanager

@@ -6,6 +6,10 @@ The files in tests/fixtures stand for users' files, so a later format adds its o
     seqmon fit prices.csv --config config-1.toml -o monitor-1.json
     seqmon watch prices.csv -m monitor-1.json --state state-1.json --end 2020-06-15 --quiet
     seqmon watch prices.csv -m monitor-1.json --format csv > path-1.csv
+    seqmon fit prices.csv --history 150 -o default.json
+    seqmon watch prices.csv -m default.json --state state-1-default.json --end 2020-06-15
+    seqmon watch prices.csv -m default.json --state state-1-restarted.json --end 2020-10-01 --restart \\
+        --restart-history 60
 """
 
 import base64
