@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import seqmon
 from seqmon.errors import SeqmonError
 from seqmon.options import WorkerOptions
 from seqmon.store.database import Database
@@ -79,6 +81,29 @@ def test_the_cluster_does_the_work_for_one_series_or_many(run, market, cluster, 
     before = tasks_done(cluster)
     assert run(*arguments, "--scheduler", cluster.address) == run(*arguments, "--jobs", 1)
     assert tasks_done(cluster) >= before + len(given)
+
+
+def test_a_worker_of_another_version_is_named(run, market, cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "__version__", "0.9")
+    done = run("fit", *market.files, *market.fit, "--scheduler", cluster.address)
+    assert done.returncode == 1 and f"a Dask worker has seqmon {seqmon.__version__}" in done.stderr
+
+
+def test_a_scheduler_that_freezes_is_an_error_and_no_hang(run, market, cluster, monkeypatch):
+    submit = cluster_module.Cluster.submit
+
+    def freezing(self, function, task):
+        cluster.scheduler.send_signal(signal.SIGSTOP)
+        return submit(self, function, task)
+
+    monkeypatch.setattr(cluster_module.Cluster, "submit", freezing)
+    for name in ("CONNECT_SECONDS", "POLL_SECONDS", "ANSWER_SECONDS"):
+        monkeypatch.setattr(cluster_module, name, 2 if name == "CONNECT_SECONDS" else 1)
+    try:
+        done = run("fit", *market.files, *market.fit, "--scheduler", cluster.address)
+    finally:
+        cluster.scheduler.send_signal(signal.SIGCONT)
+    assert done.returncode == 1 and "has not answered" in done.stderr
 
 
 def test_a_study_is_identical_though_a_worker_is_killed_midway(run, cluster, monkeypatch):
