@@ -4,9 +4,11 @@ import contextlib
 import logging
 import pickle
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
 from seqmon import __version__
@@ -40,6 +42,20 @@ def _unpacker() -> Callable[[str, bytes], tuple[str | None, Any]]:
     return unpack
 
 
+def _within(seconds: float, work: Callable[[], Any]) -> Any:
+    """What `work` gives or raises, or else TimeoutError."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result(seconds)
+
+
 def _connect(address: str) -> Any:
     try:
         import distributed
@@ -54,7 +70,10 @@ def _connect(address: str) -> Any:
         # A client that is given a malformed address hangs as it closes.
         distributed.comm.get_address_host_port(address)
         with warnings.catch_warnings(action="ignore"):
-            return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            # Its own timeout does not cover a scheduler that accepts the connection and then says nothing.
+            return _within(
+                ANSWER_SECONDS, lambda: distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            )
     except (OSError, ValueError, RuntimeError, TypeError, ImportError):
         raise SeqmonError(
             f"cannot reach a Dask scheduler at {address}; check the address (tcp://host:port), that it runs, "
@@ -131,4 +150,4 @@ class Cluster(Pool):
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
-            self.client.close(timeout=CONNECT_SECONDS)
+            _within(2 * CONNECT_SECONDS, lambda: self.client.close(timeout=CONNECT_SECONDS))

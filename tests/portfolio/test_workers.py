@@ -144,6 +144,13 @@ def test_an_unreachable_scheduler_is_one_clear_error(run, market, closed_port, g
     assert done.returncode == 1 and done.stderr.startswith("error: cannot reach") and done.stderr.count("\n") == 1
 
 
+def test_and_so_is_one_that_accepts_and_says_nothing(run, market, monkeypatch):
+    monkeypatch.setattr(cluster_module, "ANSWER_SECONDS", 1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        done = run("fit", "calm.csv", *market.fit, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    assert done.returncode == 1 and done.stderr.startswith("error: cannot reach")
+
+
 @pytest.mark.parametrize("given", [("calm.csv", "shifted.csv"), ("long.csv", "--by", "name")])
 def test_it_does_not_stop_the_series_that_are_fitted(run, market, closed_port, given):
     market.write(220)
