@@ -16,6 +16,8 @@ from seqmon.numerics.kernels.elementary import scalars
 HISTORY_END = 0.5 + 1e-9
 """A trend's ages run from -0.5 to 0.5 over the history."""
 TREND_STATE = 5
+# A row teaches a filter at most this many standard deviations.
+REACH = 3.5
 
 # The lengths, in rows, of three moving averages of the residuals. The middle one takes the cycles' error.
 MEMORIES = (1.0, 8.0, 64.0)
@@ -23,6 +25,11 @@ MEMORIES = (1.0, 8.0, 64.0)
 WANDER_EVIDENCE = 2.5
 # Some of any shift always stays in the residuals.
 MOST_SUBTRACTED = 0.9
+
+
+def reach_of(errors: Floats, least_spread: float) -> float:
+    """The most that one of these errors may teach a filter."""
+    return REACH * max(float(np.quantile(np.abs(errors), 0.9)) / 1.645, least_spread)
 
 
 def trend_state(ages: Floats, weights: Floats) -> Floats:

@@ -1,87 +1,30 @@
-"""Any model with `--season` or `--trend`. They are part of its units: standardising a series takes them out.
-
-Observations end with their two positions. Standardised rows end with the four `NOTES` instead.
-"""
+"""The wrapper that gives any plain model cycles and a trend."""
 
 import copy
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import Clock
-from seqmon.cycles import doubt
 from seqmon.cycles.grids import check_cycle
 from seqmon.cycles.kinds import Kind
-from seqmon.cycles.positions import POSITIONS, ROW, local_times, with_positions
+from seqmon.cycles.positions import POSITIONS, local_times, with_positions
 from seqmon.cycles.seasonality import Seasonality, fit_seasonality
 from seqmon.errors import UsageError
 from seqmon.models.base import Estimate, Innovations, Model
-from seqmon.models.log_linear import LogLinearModel
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
+from seqmon.models.seasonal import residual_filter, trend
+from seqmon.models.seasonal.units import CYCLE_ERROR, NOTES, STAND_IN, SeasonalUnits
 from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
-NOTES = 4
-OFFSET, CYCLE_ERROR, AGE, STAND_IN = range(-NOTES, 0)
-"""The log of a count's factor; 1 over the periods in the history; the trend's age; and for a row at a fixed value,
-the probability at which a stand-in for its residual is drawn."""
-
-# A row teaches the filters of `doubt` at most this many standard deviations.
-REACH = 3.5
-STAND_INS = 33
-GOLDEN_RATIO = 0.6180339887498949
-
-# The state: the trend's sums, the usual error and its reach; the filter's shares, averages, centre and reach; the
-# stand-ins; and the plain model's.
-_SIZES = (doubt.TREND_STATE, 2, len(doubt.MEMORIES), len(doubt.MEMORIES), 2, STAND_INS)
-_EDGES = np.cumsum((0, *_SIZES)).tolist()
-TREND_SUMS, USUAL, SHARES, AVERAGES, BOUNDS, QUANTILES = map(slice, _EDGES, _EDGES[1:])
-PLAIN = slice(_EDGES[-1], None)
-
-
-@dataclass(frozen=True)
-class SeasonalUnits(Units):
-    seasonality: Seasonality | None
-    """None for rows that are standardised already, as a bootstrap's are."""
-
-    def standardise(self, data: Floats) -> Floats:
-        seasonality = self.seasonality
-        if seasonality is None:
-            return np.hstack([super().standardise(data[:, :-NOTES]), data[:, -NOTES:]])
-        plain, at_rest = seasonality.removed(data)
-        notes = np.zeros((len(data), NOTES))
-        if seasonality.kind == "counts":
-            notes[:, OFFSET] = seasonality.level.departures(data)
-        if seasonality.periods:
-            notes[:, CYCLE_ERROR] = 1 / seasonality.periods
-        if seasonality.level.trend:
-            notes[:, AGE] = seasonality.level.trend.ages(data)
-        # These fall so evenly between 0 and 1 that no sum of their stand-ins strays.
-        notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
-        return np.hstack([super().standardise(plain), notes])
-
-    @property
-    def cycles(self) -> tuple[str, ...]:
-        return self.seasonality.cycles if self.seasonality else ()
-
-    @property
-    def has_trend(self) -> bool:
-        return self.seasonality is not None and self.seasonality.level.trend is not None
-
-    def cycle_rows(self, history: Floats) -> int:
-        return self.seasonality.longest_cycle(history) if self.seasonality else 0
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"seasonality": self.seasonality and self.seasonality.to_dict()}
-
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> "SeasonalUnits":
-        plain = Units.from_dict(saved)
-        return cls(plain.shift, plain.scale, Seasonality.from_dict(saved["seasonality"]))
+# The parts of the state.
+TREND = slice(trend.SIZE)
+FILTER = slice(trend.SIZE, trend.SIZE + residual_filter.SIZE)
+PLAIN = slice(FILTER.stop, None)
 
 
 @lru_cache(1)
@@ -187,75 +130,18 @@ class Seasonal(Model):
         variant.is_filtered = self.kind != "returns"
         return variant
 
-    def _off_trend(self, theta: Floats, rows: Floats, usual: float) -> tuple[Floats, Floats]:
-        """Each row's error about the trend, and its weight. Those of counts and waits are relative."""
-        if isinstance(self.plain, LogLinearModel):
-            means = usual * self.plain.means_without_lags(theta, rows)
-            return rows[:, 0] / means - 1, means / (1 + self.plain.dispersion(theta) * means)
-        if self.kind == "waits":
-            return rows[:, 0] / usual - 1, np.ones(len(rows))
-        errors = self.plain.forecast_errors(theta, rows) if self.has_regressors else rows[:, 0]
-        return errors - usual, np.ones(len(rows))
-
-    def _start_trend(self, theta: Floats, history: Floats, state: Floats) -> None:
-        history = history[(history[:, AGE] <= doubt.HISTORY_END) & (history[:, STAND_IN] == 0)]
-        if len(history) < 2 or not history[:, AGE].any():
-            return
-        rows = self.plain_rows(history)
-        is_relative = self.kind != "measurements"
-        usual = float(is_relative)
-        for _ in range(3):
-            errors, weights = self._off_trend(theta, rows, usual)
-            reach = REACH * max(np.quantile(np.abs(errors) * np.sqrt(weights), 0.9) / 1.645, float(is_relative))
-            limits = self._limits(reach, weights)
-            shift = weights @ np.clip(errors, -limits, limits) / weights.sum()
-            usual = usual * (1 + shift) + 1e-9 if is_relative else usual + shift
-        state[TREND_SUMS] = doubt.trend_state(history[:, AGE], weights)
-        state[USUAL] = usual, reach
-
-    def _limits(self, reach: float, weights: Floats) -> Floats:
-        # However rare events are, one more is ordinary.
-        return reach / np.sqrt(weights) + (self.kind == "counts") / weights
+    def initial_state(self, theta: Floats, history: Floats) -> Floats:
+        rows = self.fitted_rows(history)
+        state = np.concatenate([np.zeros(PLAIN.start), self.plain.initial_state(theta, rows)])
+        state[TREND] = trend.starting_state(self.plain, theta, self.plain_rows(history), history)
+        if self.is_filtered:
+            residuals = self.plain.residuals(theta, rows, state[PLAIN].copy())[0]
+            cycle_error = history[0, CYCLE_ERROR]
+            state[FILTER] = residual_filter.starting_state(residuals, cycle_error, are_normal=self.has_normal_residuals)
+        return state
 
     def _on_trend(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        """The plain model's rows, with the trend as the rows before each have corrected it."""
-        rows = self.plain_rows(data)
-        if not state[TREND_SUMS][0]:
-            return rows
-        rows = rows.copy()
-        usual, reach = state[USUAL]
-        errors, weights = self._off_trend(theta, rows, usual)
-        limits = self._limits(reach, weights)
-        moving = data[:, STAND_IN] == 0
-        off = moving * doubt.trend_errors(errors, data[:, AGE], weights * moving, limits, state[TREND_SUMS])
-        if self.kind == "measurements":
-            rows[:, 0] -= off
-        elif self.kind == "waits":
-            rows[:, 0] /= np.maximum(1 + off, 0.1)
-        else:
-            rows[:, -1] += np.log(np.maximum(1 + off, 0.1))
-        return rows
-
-    def _start_filter(self, theta: Floats, history: Floats, state: Floats) -> None:
-        rows = self.fitted_rows(history)
-        residuals = self.plain.residuals(theta, rows, state[PLAIN].copy())[0]
-        state[QUANTILES] = np.quantile(residuals, (np.arange(STAND_INS) + 0.5) / STAND_INS)
-        middle = np.median(residuals)
-        reach = REACH * np.quantile(np.abs(residuals - middle), 0.9) / 1.645
-        reach = max(reach, REACH * self.has_normal_residuals)
-        centre = np.clip(residuals, middle - reach, middle + reach).mean()
-        state[BOUNDS] = centre, reach
-        # Subtracting anything from tied values would order them by their past, and their ranks with them.
-        if self.has_normal_residuals or len(np.unique(residuals)) > len(residuals) / 4:
-            bounded = np.clip(residuals - centre, -reach, reach)
-            state[SHARES] = doubt.wander_shares(bounded, history[0, CYCLE_ERROR])
-
-    def initial_state(self, theta: Floats, history: Floats) -> Floats:
-        state = np.concatenate([np.zeros(PLAIN.start), self.plain.initial_state(theta, self.fitted_rows(history))])
-        self._start_trend(theta, history, state)
-        if self.is_filtered:
-            self._start_filter(theta, history, state)
-        return state
+        return trend.corrected(self.plain, theta, self.plain_rows(data), data, state[TREND])
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         scores = self.plain.scores(theta, self._on_trend(theta, data, state), state[PLAIN])
@@ -263,19 +149,7 @@ class Seasonal(Model):
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         residuals = self.plain.residuals(theta, self._on_trend(theta, data, state), state[PLAIN])
-        if not self.is_filtered:
-            return residuals
-        # A night of exact zeros would otherwise pass for a fall in spread.
-        at_rest = data[:, STAND_IN] > 0
-        if state[SHARES].any():
-            centre, reach = state[BOUNDS]
-            bounded = np.clip(residuals[0] - centre, -reach, reach) * ~at_rest
-            averages = doubt.earlier_averages(bounded, state[AVERAGES])
-            residuals = residuals - (state[SHARES, None] * averages).sum(axis=0)
-        if at_rest.any():
-            stand_ins = state[QUANTILES][(data[:, STAND_IN] * STAND_INS).astype(int)]
-            residuals = np.where(at_rest, stand_ins, residuals)
-        return residuals
+        return residual_filter.filtered(residuals[0], data, state[FILTER])[None] if self.is_filtered else residuals
 
     def example_theta(self) -> Floats:
         return self.plain.example_theta()

@@ -1,0 +1,59 @@
+"""Units that depend on a row's time. Observations end with their positions; standardised rows, with `NOTES`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.cycles.positions import ROW
+from seqmon.cycles.seasonality import Seasonality
+from seqmon.models.units import Units
+
+NOTES = 4
+OFFSET, CYCLE_ERROR, AGE, STAND_IN = range(-NOTES, 0)
+"""The log of a count's factor; 1 over the periods in the history; the trend's age; and for a row at a fixed value,
+the probability at which a stand-in for its residual is drawn."""
+
+GOLDEN_RATIO = 0.6180339887498949
+
+
+@dataclass(frozen=True)
+class SeasonalUnits(Units):
+    seasonality: Seasonality | None
+    """None for rows that are standardised already, as a bootstrap's are."""
+
+    def standardise(self, data: Floats) -> Floats:
+        seasonality = self.seasonality
+        if seasonality is None:
+            return np.hstack([super().standardise(data[:, :-NOTES]), data[:, -NOTES:]])
+        plain, at_rest = seasonality.removed(data)
+        notes = np.zeros((len(data), NOTES))
+        if seasonality.kind == "counts":
+            notes[:, OFFSET] = seasonality.level.departures(data)
+        if seasonality.periods:
+            notes[:, CYCLE_ERROR] = 1 / seasonality.periods
+        if seasonality.level.trend:
+            notes[:, AGE] = seasonality.level.trend.ages(data)
+        # These fall so evenly between 0 and 1 that no sum of their stand-ins strays.
+        notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
+        return np.hstack([super().standardise(plain), notes])
+
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        return self.seasonality.cycles if self.seasonality else ()
+
+    @property
+    def has_trend(self) -> bool:
+        return self.seasonality is not None and self.seasonality.level.trend is not None
+
+    def cycle_rows(self, history: Floats) -> int:
+        return self.seasonality.longest_cycle(history) if self.seasonality else 0
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"seasonality": self.seasonality and self.seasonality.to_dict()}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "SeasonalUnits":
+        plain = Units.from_dict(saved)
+        return cls(plain.shift, plain.scale, Seasonality.from_dict(saved["seasonality"]))
