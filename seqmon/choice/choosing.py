@@ -11,6 +11,7 @@ from seqmon.choice.prices import is_prices
 from seqmon.clock import DAY
 from seqmon.cycles.grids import check_cycle, with_cycles_in_words
 from seqmon.cycles.kinds import Kind
+from seqmon.cycles.levels import count_noise
 from seqmon.cycles.positions import TIME, is_timed, local_times, usual_step, with_positions
 from seqmon.cycles.seasonality import FLAT, Seasonality, fit_seasonality
 from seqmon.errors import DataError, FitError, UsageError
@@ -26,6 +27,8 @@ from seqmon.transforms import Transform
 CHOICE_ROWS = 50_000
 # With fewer rows no cycle or trend is sought.
 FEWEST_ROWS = 15
+# Lags are sought only in counts of which this many are not 0.
+FEWEST_FOR_LAGS = 30
 MOST_LAGS, MOST_COUNT_LAGS = 8, 3
 # Counts that are above this nine times in ten are as good as measurements, whose law need not be assumed.
 LARGE_COUNT = 30
@@ -34,7 +37,8 @@ LEAST_DISPERSION = 0.45
 # Beyond these shares of equal values, a robust fit takes the rest for outliers, and GARCH may find no optimum.
 MANY_TIES, SOME_ZERO_RETURNS, MOSTLY_TIES = 0.25, 0.1, 0.5
 # A series is differenced if `traits.returns_to_level` is below this, and it has enough rows to tell.
-RANDOM_WALK, WALK_ROWS = 10.0, 60
+# Taking a trend out of a random walk makes it seem to return more often.
+RANDOM_WALK, DETRENDED_WALK, WALK_ROWS = 12.0, 18.0, 60
 CLUSTERING_EVIDENCE = 2.6
 
 _TRANSFORMED = {"log-return": "log-returns", "diff": "changes", "log": "logarithms", "none": "values"}
@@ -139,11 +143,12 @@ class _Chooser:
         found = self.seasonality("counts")
         reason = f"{self.name} holds counts"
         if not self.values.any():
-            return self.choice("negative-binomial", f"{reason}, all 0 so far", found)
-        levels = found.expected(self.history)
-        dispersion = max(float(np.median((self.values - levels) ** 2 / levels**2) / 0.45 - 1 / levels.mean()), 0.0)
+            reason += ", all 0 so far"
         lags = 0
-        if len(self.columns) == 1 and self.values.mean() > 0.05:
+        if len(self.columns) == 1 and np.count_nonzero(self.values) >= FEWEST_FOR_LAGS:
+            levels = found.expected(self.history)
+            variances = count_noise(self.values, levels)[0]
+            dispersion = float((variances[0] / levels[0] - 1) / levels[0])
             lags = traits.lags_needed(normal_scores(self.values, levels, dispersion), MOST_COUNT_LAGS)
         if lags:
             reason += " that depend on those before them"
@@ -185,13 +190,13 @@ def _is_running_total(values: Floats) -> bool:
     return bool(len(values) >= WALK_ROWS and np.mean(moves < 0) < 0.01 and np.mean(moves > 0) > 0.05)
 
 
-def _wanders(values: Floats) -> bool:
+def _wanders(values: Floats, is_detrended: bool) -> bool:
     if len(values) < WALK_ROWS or not np.ptp(values):
         return False
     moves = np.diff(values)
     if np.mean(moves != 0) < 0.05 or traits.rank_correlation(moves) < -0.25:
         return False
-    return traits.returns_to_level(values) < RANDOM_WALK
+    return traits.returns_to_level(values) < (DETRENDED_WALK if is_detrended else RANDOM_WALK)
 
 
 def _for_levels(table: Table, given: ModelOptions, transform: str, *, may_difference: bool) -> Choice:
@@ -208,7 +213,7 @@ def _for_levels(table: Table, given: ModelOptions, transform: str, *, may_differ
     found = chooser.seasonality("measurements")
     plain, at_rest = found.removed(chooser.history)
     values = plain[:, 0] if at_rest.mean() > 0.95 else plain[~at_rest, 0]
-    if may_difference and _wanders(values):
+    if may_difference and _wanders(values, found.level.trend is not None):
         return _for_changes(table, given, "wanders with no steady level")
     return chooser.for_measurements(found, values)
 

@@ -10,7 +10,7 @@ from seqmon.arrays import Floats
 from seqmon.cycles.grids import grids_of
 from seqmon.cycles.pattern import Pattern, Profile, Trend
 from seqmon.cycles.positions import ROW, TIME
-from seqmon.cycles.smoothing import SlotSums, evidence, fitted_tables
+from seqmon.cycles.smoothing import PLAIN, Caution, SlotSums, evidence, fitted_tables
 
 # In standard errors: what a cycle or a trend that the user did not name must show. Taking one that is not there
 # costs little, and overlooking one raises false alarms.
@@ -32,7 +32,13 @@ def _slope(regressor: Floats, values: Floats, weights: Floats) -> float:
 
 
 def first_pattern(
-    history: Floats, values: Floats, named: Sequence[str], candidates: Sequence[str], *, with_trend: bool
+    history: Floats,
+    values: Floats,
+    named: Sequence[str],
+    candidates: Sequence[str],
+    *,
+    with_trend: bool,
+    caution: Caution = PLAIN,
 ) -> Pattern:
     """An added pattern of the named cycles, and of those candidates that the values show, shortest first."""
     times = history[:, TIME]
@@ -43,22 +49,24 @@ def first_pattern(
     residuals = values - pattern.at(history, held_out=False)
     cycles = {name: grids_of(name, history) for name in (*named, *candidates)}
     for name in sorted(cycles, key=lambda each: cycles[each][0].period):
-        sums = (SlotSums.of(grid, history, residuals, weights) for grid in cycles[name])
+        sums = (SlotSums.of(grid, history, residuals, weights, caution) for grid in cycles[name])
         if name in named or any(evidence(each) > CYCLE_EVIDENCE for each in sums):
             added = [Profile(grid, np.zeros((grid.folds + 1, grid.slots))) for grid in cycles[name]]
             pattern = replace(pattern, profiles=(*pattern.profiles, *added))
-            pattern = improved(pattern, history, residuals, weights, first=len(pattern.profiles) - len(added))
+            pattern = improved(pattern, history, residuals, weights, caution, first=len(pattern.profiles) - len(added))
             residuals = values - pattern.at(history, held_out=False)
     return pattern
 
 
-def improved(pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, first: int = 0) -> Pattern:
+def improved(
+    pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, caution: Caution = PLAIN, first: int = 0
+) -> Pattern:
     """One turn over the profiles from the `first` on. A multiplied pattern's residuals are value / expected - 1."""
     profiles = list(pattern.profiles)
     for index in range(first, len(profiles)):
         grid = profiles[index].grid
         partial = residuals + profiles[index].at(history, None)
-        profiles[index] = Profile(grid, fitted_tables(SlotSums.of(grid, history, partial, weights)))
+        profiles[index] = Profile(grid, fitted_tables(SlotSums.of(grid, history, partial, weights, caution)))
         residuals = partial - profiles[index].at(history, None)
     trend = pattern.trend
     if trend is not None:

@@ -9,12 +9,16 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.cycles.backfitting import first_pattern, improved, shows_trend, with_trend_shaped
 from seqmon.cycles.pattern import Pattern
+from seqmon.cycles.smoothing import Caution
 
 TURNS = 4
 # A residual of this many standard deviations has half the weight, and the weight falls steeply from there.
 HALF_WEIGHT = 3.5
+OUTBREAK_FLANK = 3
 # A size counts for at most this many times the usual one, which for normal data is five standard deviations.
 LARGEST_SIZE = 6.0
+# A spread is measured from no fewer rows.
+FEWEST_SIZES = 10
 # In standard errors: what a spread must show to be taken as rising with the level.
 POWER_EVIDENCE = 2.5
 
@@ -78,6 +82,15 @@ def count_distances(counts: Floats, levels: Floats, dispersion: float) -> Floats
     return 2 * (np.sqrt(nearer) - np.sqrt(levels)) / np.sqrt(1 + dispersion * levels)
 
 
+def outside_outbreaks(distances: Floats) -> np.ndarray:
+    """False in and around any two rows running that are far too high: an outbreak's flanks are part of it."""
+    is_high = distances > HALF_WEIGHT
+    is_running = np.append(is_high[1:] & is_high[:-1], False)
+    nearby = np.convolve(is_running, np.ones(2 * OUTBREAK_FLANK + 1))[OUTBREAK_FLANK:-OUTBREAK_FLANK]
+    outside = nearby == 0
+    return outside if outside.mean() > 0.5 else np.ones(len(distances), bool)
+
+
 def count_noise(counts: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """Negative binomial counts. The dispersion is approached from below, so that an outbreak cannot hide in it."""
     dispersion = 0.0
@@ -85,7 +98,7 @@ def count_noise(counts: Floats, levels: Floats) -> tuple[Floats, Floats]:
         variances = levels + dispersion * levels**2
         far = count_distances(counts, levels, dispersion)
         ordinary = np.abs(far) <= max(HALF_WEIGHT, np.quantile(np.abs(far), 0.7))
-        weights = ordinary * (levels / variances) ** 2
+        weights = (ordinary & outside_outbreaks(far)) * (levels / variances) ** 2
         excess = (counts - levels) ** 2 - levels
         dispersion = max(float(weights @ excess / (weights @ levels**2 + 1e-300)), 0.0)
     return levels + dispersion * levels**2, far
@@ -149,13 +162,16 @@ def measured_level(history: Floats, values: Floats, wanted: Wanted, *, may_multi
     return _refined(pattern, history, values, measurement_noise, wanted)
 
 
-def usual_sizes(history: Floats, sizes: Floats, wanted: Wanted) -> Pattern:
-    """The cycles of a spread, from the sizes of residuals or of returns."""
-    pattern = first_pattern(history, _softened_logs(sizes, 0.3), wanted.cycles, wanted.candidates, with_trend=False)
+def usual_sizes(history: Floats, sizes: Floats, wanted: Wanted, level_periods: float = 0.0) -> Pattern:
+    """The cycles of a spread, from the sizes of returns, or of residuals about a level of that many periods."""
+    # Residuals about a mean of few rows are alike in size: with two rows, equal.
+    caution = Caution(1 + 1 / max(level_periods - 1, 1) if level_periods else 1.0, FEWEST_SIZES)
+    logs = _softened_logs(sizes, 0.3)
+    pattern = first_pattern(history, logs, wanted.cycles, wanted.candidates, with_trend=False, caution=caution)
     pattern = replace(pattern, is_multiplied=True)
     weights = np.ones(len(sizes))
     for _ in range(TURNS - 1 if pattern.profiles else 0):
         relative = np.minimum(sizes / pattern.at(history, held_out=False), LARGEST_SIZE)
-        pattern = improved(pattern, history, relative - 1, weights)
+        pattern = improved(pattern, history, relative - 1, weights, caution)
     # A cycle of which nothing was kept is not worth saving.
     return replace(pattern, profiles=tuple(each for each in pattern.profiles if np.ptp(each.tables)))

@@ -113,6 +113,10 @@ class Seasonality:
         return cls(**saved | parts)
 
 
+def _fewest_periods(level: Pattern, history: Floats) -> float:
+    return min((periods_in(name, history) for name in level.cycles), default=0.0)
+
+
 def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
     values = history[:, 0]
     tolerance = ROUNDING * float(np.median(np.abs(values)))
@@ -132,7 +136,8 @@ def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
     power = spread_power(residuals, levels) if level.is_multiplied else 0.0
     found = Seasonality("measurements", level, power=power, fixed=fixed, tolerance=tolerance)
     sizes = np.abs(residuals) / found.spreads(moving)
-    return replace(found, spread=usual_sizes(moving, sizes, Wanted(candidates=(*wanted.cycles, *wanted.candidates))))
+    sought = Wanted(candidates=(*wanted.cycles, *wanted.candidates))
+    return replace(found, spread=usual_sizes(moving, sizes, sought, _fewest_periods(level, history)))
 
 
 def _of_kind(kind: Kind, history: Floats, wanted: Wanted) -> Seasonality:
@@ -167,5 +172,4 @@ def fit_seasonality(
                 found = _of_kind(kind, history, replace(wanted, candidates=tuple(periods)))
         same = Wanted(found.level.cycles, trend=found.level.trend is not None)
         regressors = [measured_level(history, each, same, may_multiply=False) for each in history.T[1:-POSITIONS]]
-    periods_held = min((periods_in(name, history) for name in found.level.cycles), default=0.0)
-    return replace(found, regressors=tuple(regressors), periods=periods_held)
+    return replace(found, regressors=tuple(regressors), periods=_fewest_periods(found.level, history))

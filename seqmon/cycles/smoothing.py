@@ -28,14 +28,29 @@ TINY = 1e-300
 
 
 @dataclass(frozen=True)
+class Caution:
+    """For values whose folds are not independent, or of which a few say little."""
+
+    noise_factor: float = 1.0
+    fewest_rows: int = 0
+    """No detail is sought that would rest on fewer."""
+
+
+PLAIN = Caution()
+
+
+@dataclass(frozen=True)
 class SlotSums:
     """Weights and weighted values by slot: a row for the history without each fold, then one for all of it."""
 
     weights: Floats
     totals: Floats
+    widths: list[float]
+    """Of the kernels to smooth them with."""
+    noise_factor: float
 
     @classmethod
-    def of(cls, grid: Grid, history: Floats, values: Floats, weights: Floats) -> "SlotSums":
+    def of(cls, grid: Grid, history: Floats, values: Floats, weights: Floats, caution: Caution) -> "SlotSums":
         cells = grid.fold(history) * grid.slots + grid.slot(history)
 
         def without_each_fold(amounts: Floats) -> Floats:
@@ -44,7 +59,12 @@ class SlotSums:
             return np.vstack([whole - by_fold, whole])
 
         centred = values - weights @ values / weights.sum()
-        return cls(without_each_fold(weights), without_each_fold(weights * centred))
+        by_slot = without_each_fold(weights)
+        rows_a_slot = len(history) / np.count_nonzero(by_slot[-1])
+        widths = [
+            each for each in _widths(grid.slots) if rows_a_slot * max(KERNEL_SLOTS * each, 1) >= caution.fewest_rows
+        ]
+        return cls(by_slot, without_each_fold(weights * centred), widths, caution.noise_factor)
 
 
 def _widths(slots: int) -> Iterator[float]:
@@ -94,15 +114,16 @@ def _waves(steps: Floats, weights: Floats) -> float:
     return 2 * len(steps) / (len(steps) - 1) / float(shares @ shares + TINY)
 
 
-def _standing_out(step: Floats, weights: Floats, width: float) -> tuple[float, float]:
+def _standing_out(step: Floats, sums: SlotSums, width: float) -> tuple[float, float]:
     """A step's size as a multiple of its noise, and that in standard errors."""
     folds = len(step) - 1
+    weights = sums.weights
     # A slot that one fold alone has seen says nothing of what repeats.
     shared = weights[-1] * (weights[:-1].min(axis=0) > 1e-9 * weights.max()) if not width else weights[-1]
     if not shared.any():
         return 0.0, -math.inf
     step = step - (step @ shared / shared.sum())[:, None]
-    noise = (folds - 1) * step[:-1].var(axis=0) @ shared
+    noise = sums.noise_factor * (folds - 1) * step[:-1].var(axis=0) @ shared
     ratio = float(step[-1] ** 2 @ shared / (noise + TINY))
     freedom = min(int(np.count_nonzero(shared)) - 1, _waves(step[:-1], shared))
     if width:
@@ -124,9 +145,9 @@ def _lone_slots(step: Floats, weights: Floats) -> np.ndarray:
 def evidence(sums: SlotSums) -> float:
     """How clearly the values have a cycle on this grid, in standard errors."""
     found = -math.inf
-    for width in _widths(sums.weights.shape[1]):
+    for width in sums.widths:
         step = _smoothed(sums.totals, sums.weights, width)
-        found = max(found, _standing_out(step, sums.weights, width)[1])
+        found = max(found, _standing_out(step, sums, width)[1])
     return found
 
 
@@ -134,9 +155,9 @@ def fitted_tables(sums: SlotSums) -> Floats:
     """The cycle without each fold, and then from the whole history."""
     weights = sums.weights
     tables = np.zeros_like(weights)
-    for width in _widths(weights.shape[1]):
+    for width in sums.widths:
         step = _smoothed(sums.totals - weights * tables, weights, width)
-        ratio, deviate = _standing_out(step, weights, width)
+        ratio, deviate = _standing_out(step, sums, width)
         share = 1 - 1 / ratio if deviate > KEPT_ABOVE else 0.0
         tables += step * (share if width else np.where(_lone_slots(step, weights), 1.0, share))
     return _with_unseen_slots(tables, weights[-1] > 0)

@@ -14,6 +14,8 @@ from seqmon.arrays import Floats
 FAR, NARROW = 6.0, 0.02
 # A smaller dispersion is Poisson's for all purposes, and lets one formula serve both.
 LEAST_DISPERSION = 1e-12
+# The least argument of log1p.
+NEARLY_NOTHING = 1e-15 - 1
 
 _erfc = np.frompyfunc(math.erfc, 1, 1)
 
@@ -31,17 +33,16 @@ def _edge(cut: Floats, means: Floats, dispersion: float) -> Floats:
 
     This is Barndorff-Nielsen's saddlepoint formula, with Daniels' (1987) second correction for a lattice.
     """
-    # At the mean itself the formula is 0 / 0.
-    step = 1e-4 * np.sqrt(means)
-    cut = np.where(np.abs(cut - means) < step, means + step, cut)
-    widening = np.log1p(dispersion * (cut - means) / (1 + dispersion * means))
-    tilt = np.log1p(np.maximum((cut - means) / means, 1e-15 - 1)) - widening
-    signed_root = np.sign(tilt) * np.sqrt(np.maximum(2 * (cut * tilt - widening / dispersion), 1e-300))
+    excess = cut - means
+    widening = np.log1p(np.maximum(dispersion * excess / (1 + dispersion * means), NEARLY_NOTHING))
+    tilt = np.log1p(np.maximum(excess / (means * (1 + dispersion * cut)), NEARLY_NOTHING))
+    signed_root = np.sign(tilt) * np.sqrt(2 * (cut * tilt - widening / dispersion))
     standardised = 2 * np.sinh(tilt / 2) * np.sqrt(cut * (1 + dispersion * cut))
     edge = signed_root + np.log(standardised / signed_root) / signed_root
-    # For huge counts near their mean, rounding swamps the correction, and the normal law is exact enough.
-    plain = (cut - means) / np.sqrt(means * (1 + dispersion * means))
-    return np.where((means > 1e6) & (np.abs(plain) < 0.05) & (dispersion < 1e-4), plain, edge)
+    # At the mean the formula is 0 / 0, and the larger the counts the further from it rounding rules.
+    spreads = np.sqrt(means * (1 + dispersion * means))
+    is_central = np.abs(excess) < spreads * np.where(means > 1e6, 0.05, 1e-3)
+    return np.where(is_central, (excess + (1 + 2 * dispersion * means) / 6) / spreads, edge)
 
 
 def _edge_of_zero(means: Floats, dispersion: float) -> Floats:

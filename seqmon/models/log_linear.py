@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.cycles.levels import count_distances, count_noise
+from seqmon.cycles.levels import count_distances, count_noise, outside_outbreaks
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import BURN_IN, Estimate, Innovations
 from seqmon.models.count_scores import normal_scores
@@ -157,10 +157,11 @@ class LogLinearModel(DivergenceModel):
             variances, distances = count_noise(counts, means)
             coefficients = coefficients + _step(design, counts, means, self._weights(distances) * means / variances)
             means = self._means(coefficients, design, offsets)
-        variances = count_noise(counts, means)[0]
+        variances, distances = count_noise(counts, means)
+        counted = outside_outbreaks(distances) if self.options.alpha else True
         dispersion = float((variances[0] / means[0] - 1) / means[0])
         for _ in range(STEPS):
-            weights = self._weights(count_distances(counts, means, dispersion)) / (1 + dispersion * means)
+            weights = counted * self._weights(count_distances(counts, means, dispersion)) / (1 + dispersion * means)
             coefficients = coefficients + _step(design, counts, means, weights)
             before = means, dispersion
             means = self._means(coefficients, design, offsets)
