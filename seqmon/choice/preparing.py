@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from seqmon.choice.choosing import choose
+from seqmon.choice.choosing import CHOICE_ROWS, choose
+from seqmon.choice.prices import why_not_prices
 from seqmon.clock import DAY, time_bound
-from seqmon.cycles.positions import usual_step
+from seqmon.cycles.positions import local_times, usual_step
 from seqmon.errors import UsageError
 from seqmon.models.base import Model
 from seqmon.models.registry import create_model, model_class
@@ -13,12 +14,27 @@ from seqmon.tabular import Table
 from seqmon.transforms import Observed, observe
 
 
+def _doubting_prices(model: Model, observed: Observed) -> Observed:
+    latest = observed.table.part(slice(-CHOICE_ROWS, None))
+    name = latest.columns[0]
+    reason = why_not_prices(latest.values[:, 0], local_times(latest.times, latest.clock), name)
+    if reason is None:
+        return observed
+    warning = (
+        f"{name} does not behave like prices ({reason}), and {model.label} watches only how much it moves, so a "
+        "change of its level would be missed; use --model auto"
+    )
+    return replace(observed, warnings=[*observed.warnings, warning])
+
+
 def observations_for(model: Model, table: Table, transform: str, history: HistoryOptions | None = None) -> Observed:
     if table.watched > 1 and model.values_are == "counts":
         raise UsageError(f"the {model.name} model takes one column, not {table.watched}; choose one with --column")
     if model.options.timezone and not model.options.has_cycles:
         raise UsageError("--timezone places cycles, and there are none; add --season, or drop it")
     observed = observe(table, transform, model.is_volatility, history)
+    if model.is_volatility and observed.transform.kind == "log-return":
+        observed = _doubting_prices(model, observed)
     return replace(observed, values=model.placed(observed.values, observed.times, table.clock))
 
 

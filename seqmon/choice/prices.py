@@ -34,6 +34,7 @@ AIDED_RETURNS, AIDED_RETURNS_A_ROW = 45.0, 0.15
 PEGGED_MOVE, WILDEST_MOVE = 0.003, 0.15
 # Noise about a level makes neighbouring moves opposite, and a smooth curve makes them alike.
 MOVE_CORRELATIONS = (-0.25, 0.4)
+NOISY_CORRELATION = -0.4
 CLEAR_CLUSTERING = 4.0
 CYCLE_LEAVES = 0.9
 
@@ -63,37 +64,69 @@ def _has_cycle(logs: Floats, times: Ints | None) -> bool:
     return bool(bounded(np.diff(logs - level.at(history))).var() < CYCLE_LEAVES * bounded(np.diff(logs)).var())
 
 
+class _Series:
+    """The positive values of one column, oldest first."""
+
+    def __init__(self, values: Floats, times: Ints | None, name: str) -> None:
+        self.logs = np.log(values[values > 0])
+        self.times = None if times is None else times[values > 0]
+        self.name = name
+        self.moves = np.diff(self.logs)
+        self.days = 1.0 if self.times is None else usual_step(self.times) / DAY
+        self.daily_move = bounded(self.moves).std() / math.sqrt(self.days)
+        self.returns = returns_to_level(self.logs)
+        self.correlation = rank_correlation(self.moves)
+        self.is_named_price = bool(_words(name) & PRICE_WORDS)
+        self.is_named_metric = bool(_words(name) & METRIC_WORDS) and not self.is_named_price
+
+    def keeps_trading_hours(self) -> bool:
+        if self.times is None or self.days >= 3:
+            return False
+        return _has_days_off(self.times, self.moves) or (self.days < 0.05 and _has_nights_off(self.times))
+
+    def walks(self, most_returns: float) -> bool:
+        lowest, highest = MOVE_CORRELATIONS
+        return self.returns < most_returns and lowest < self.correlation < highest and self.daily_move < WILDEST_MOVE
+
+    def is_prices(self) -> bool:
+        rows = len(self.logs)
+        is_traded = self.keeps_trading_hours()
+        if self.is_named_metric:
+            is_ticker = self.name.isupper() and self.name.isalpha()
+            return is_ticker and is_traded and self.days > 0.9 and self.walks(UNAIDED_RETURNS)
+        wanders = self.returns < max(min(AIDED_RETURNS, rows / 3), AIDED_RETURNS_A_ROW * rows)
+        if self.is_named_price:
+            return wanders or self.daily_move < 5 * PEGGED_MOVE
+        if is_traded:
+            is_smooth = self.correlation > NOISY_CORRELATION
+            return (wanders and is_smooth and self.daily_move < WILDEST_MOVE) or self.daily_move < PEGGED_MOVE
+        if rows < UNAIDED_ROWS or not self.walks(UNAIDED_RETURNS) or np.mean(self.moves >= 0) > 0.9:
+            return False
+        # Gauges read around the clock and monthly statistics wander too; what they lack is spells of high volatility.
+        if not 0.9 < self.days < 8 and clustering(self.moves) < CLEAR_CLUSTERING:
+            return False
+        return not _has_cycle(self.logs, self.times)
+
+
+def _are_positive(values: Floats) -> bool:
+    """But for the odd zero or bad print."""
+    return bool(np.count_nonzero(values > 0) >= max(FEWEST_ROWS, 0.9 * len(values)) and np.mean(values < 0) <= 0.01)
+
+
 def is_prices(values: Floats, times: Ints | None = None, name: str = "") -> bool:
     """Whether these values of one column, oldest first, are those of something traded."""
-    positive = values > 0
-    if np.count_nonzero(positive) < max(FEWEST_ROWS, 0.9 * len(values)) or np.mean(values < 0) > 0.01:
-        return False
-    logs = np.log(values[positive])
-    moves = np.diff(logs)
-    days = 1.0
-    is_traded = False
-    if times is not None:
-        times = times[positive]
-        days = usual_step(times) / DAY
-        is_traded = days < 3 and _has_days_off(times, moves)
-        is_traded = is_traded or (days < 0.05 and _has_nights_off(times))
-    daily_move = bounded(moves).std() / math.sqrt(days)
-    returns = returns_to_level(logs)
-    correlation = rank_correlation(moves)
-    walks = returns < UNAIDED_RETURNS and MOVE_CORRELATIONS[0] < correlation < MOVE_CORRELATIONS[1]
-    words = _words(name)
-    is_named_price = bool(words & PRICE_WORDS)
-    if words & METRIC_WORDS and not is_named_price:
-        # It may be a ticker.
-        return is_traded and days > 0.9 and walks and len(words) == 1 and name.isupper()
-    if is_named_price or is_traded:
-        wanders = returns < max(min(AIDED_RETURNS, len(logs) / 3), AIDED_RETURNS_A_ROW * len(logs))
-        if is_named_price:
-            return wanders or daily_move < 5 * PEGGED_MOVE
-        return (wanders and daily_move < WILDEST_MOVE and correlation > -0.4) or daily_move < PEGGED_MOVE
-    if not walks or len(logs) < UNAIDED_ROWS or daily_move > WILDEST_MOVE or np.mean(moves >= 0) > 0.9:
-        return False
-    # Gauges read around the clock and monthly statistics wander too; what they lack is spells of high volatility.
-    if not 0.9 < days < 8 and clustering(moves) < CLEAR_CLUSTERING:
-        return False
-    return not _has_cycle(logs, times)
+    return _are_positive(values) and bool(_Series(values, times, name).is_prices())
+
+
+def why_not_prices(values: Floats, times: Ints | None, name: str) -> str | None:
+    """What shows plainly that positive values are no prices, if anything does."""
+    if len(values) < UNAIDED_ROWS or not _are_positive(values):
+        return None
+    series = _Series(values, times, name)
+    if series.is_prices():
+        return None
+    if series.returns > AIDED_RETURNS or series.correlation < NOISY_CORRELATION:
+        return "it keeps returning to its usual level"
+    if series.is_named_metric:
+        return "its name is that of a measurement"
+    return "it follows a cycle" if _has_cycle(series.logs, series.times) else None

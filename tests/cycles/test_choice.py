@@ -83,6 +83,16 @@ def test_real_prices_are_known_from_any_year_and_without_their_name(name):
     assert all(is_prices(frame.close.to_numpy()[year], times[year], "x") for year in years)
 
 
+def test_a_volatility_model_warns_of_a_latency_but_not_of_prices():
+    rng = np.random.default_rng(5)
+
+    def warnings(values):
+        return model_and_observations(Table(values[:, None], ("value",), 1), ModelOptions("garch"))[1].warnings
+
+    assert "does not behave like prices" in warnings(100 + 10 * persistent(rng, 500, 0.8))[0]
+    assert not warnings(100 * np.exp(rng.normal(0, 0.01, 500).cumsum()))
+
+
 def test_the_choice_sees_only_the_history_and_keeps_what_the_user_gave():
     rng = np.random.default_rng(3)
     values = np.r_[rng.poisson(4, 300), rng.normal(size=300)]

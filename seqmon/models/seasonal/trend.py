@@ -37,7 +37,8 @@ def starting_state(model: Model, theta: Floats, rows: Floats, notes: Floats) -> 
     state = np.zeros(SIZE)
     counted = (notes[:, AGE] <= doubt.HISTORY_END) & (notes[:, STAND_IN] == 0)
     ages = notes[counted, AGE]
-    if len(ages) < 2 or not np.ptp(ages):
+    # A few rows from the history's end, as an episode's may be, would make the correction noisier than the trend.
+    if len(ages) < 2 or np.ptp(ages) < 0.5:
         return state
     is_relative = model.values_are != "measurements"
     usual = 1.0 if is_relative else 0.0
