@@ -54,10 +54,15 @@ class Calibration:
     extrapolated: bool = False
 
 
+def needs_no_simulation(model: Model, options: MonitorOptions) -> bool:
+    """Whether the boundary comes from the scan's formula."""
+    return options.calibration == "auto" and chosen_detector(model, options) == "scan"
+
+
 def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOptions) -> str:
     if options.calibration != "auto":
         return options.calibration
-    if chosen_detector(model, options) == "scan":
+    if needs_no_simulation(model, options):
         return "formula"
     enough = min(max(LIMIT_LAW_ROWS, LIMIT_LAW_MEMORIES * model.memory(theta)), ALWAYS_LIMIT_LAW_ROWS)
     return "asymptotic" if rows >= enough else "bootstrap"

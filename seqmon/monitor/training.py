@@ -11,16 +11,16 @@ from seqmon.arrays import Floats, Ints
 from seqmon.calibration import boundaries as calibration
 from seqmon.calibration.bootstrap import Progress
 from seqmon.clock import Clock
-from seqmon.errors import FitError, Grave, RowError, UsageError
+from seqmon.errors import Grave, RowError, UsageError
 from seqmon.models.base import Model
-from seqmon.models.fitting import Fit, fit_model, fit_warnings, standard_errors
+from seqmon.models.fitting import fit_model, fit_warnings, standard_errors
 from seqmon.monitor.advice import advice, history_test
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import MonitorOptions
 from seqmon.options.monitor import KEPT_RECENT
-from seqmon.signals.trained import TrainedSignal, chosen_signals, monitored_model, train
+from seqmon.signals.trained import chosen_signals, train_signals
 from seqmon.tabular import MISTYPED, Table, first_mistyped
 from seqmon.transforms import Observed, Transform
 
@@ -32,24 +32,6 @@ def _horizon(options: MonitorOptions, n: int) -> int | None:
     if rows < 1:
         raise UsageError(f"--horizon-ratio {options.horizon_ratio:g} of {n} observations is less than one; raise it")
     return rows
-
-
-def _trained_signals(fit: Fit, history: Floats, options: MonitorOptions, warnings: list[str]) -> list[TrainedSignal]:
-    model = monitored_model(fit.model, options)
-    data = fit.units.standardise(history)
-    signals = []
-    for name in chosen_signals(model, options):
-        signal = train(model, name, fit.theta, data, options)
-        if signal.dropped:
-            warnings.append(
-                f"in the history, {', '.join(signal.dropped)} of the {name} signal is constant or follows from "
-                "the other components, so it is not watched; remove redundant columns or simplify the model"
-            )
-        if signal.detector.watched:
-            signals.append(signal)
-    if not signals:
-        raise FitError("nothing is left to watch: no chosen signal varies in the history; change --signal or --params")
-    return signals
 
 
 def train_monitor(
@@ -65,18 +47,16 @@ def train_monitor(
     """`history` is already transformed; `transform` and `position` stand at its end."""
     chosen_signals(model, options)
     model.param_indices(options.params)
-    expect_heavy_work()
+    if not calibration.needs_no_simulation(model, options):
+        expect_heavy_work()
     fit = fit_model(model, history)
     n = len(history)
     warnings = fit_warnings(fit, n)
     horizon = _horizon(options, n)
     settled = replace(options, calibration=calibration.chosen_method(model, fit.theta, n, options))
-    with np.errstate(all="ignore"):
-        signals = _trained_signals(fit, history, settled, warnings)
-    if settled.calibration == "bootstrap":
-        boundaries = calibration.bootstrap(fit, history, signals, horizon, settled, progress)
-    else:
-        boundaries = calibration.asymptotic(signals, n, horizon, options)
+    signals, left_out = train_signals(fit, history, settled, transform.takes_differences)
+    warnings += left_out
+    boundaries = calibration.calibrate(fit, history, signals, horizon, settled, progress)
     long_run = options.covariance == "hac" or (options.covariance is None and model.has_correlated_psi)
     monitor = Monitor(
         fit=fit,

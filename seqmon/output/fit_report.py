@@ -9,10 +9,17 @@ from seqmon.output.messages import printable
 from seqmon.output.results import table_lines
 
 CSV_HEADER = ("parameter", "estimate", "stderr")
+_BASES = {
+    "formula": "The boundary comes from a formula for ranks, adjusted to this history's length and ties.",
+    "bootstrap": "The boundary comes from {runs:,} simulated histories like this one.",
+    "asymptotic": "The boundary comes from the limit law for long histories; on a short one, false alarms are more "
+    "common.",
+}
 
 
 def fit_document(monitor: Monitor) -> dict[str, Any]:
-    model, calibration = monitor.fit.model, monitor.calibration
+    model = monitor.fit.model
+    calibration = monitor.calibration
     return {
         "model": model.name,
         "n": monitor.n,
@@ -41,12 +48,8 @@ def fit_rows(document: dict[str, Any]) -> list[tuple[str, float, float | None]]:
 
 def _meaning(monitor: Monitor) -> str:
     span = f"within the next {monitor.horizon:,} observations" if monitor.horizon else "at any time"
-    level, calibration = f"{100 * monitor.options.level:.3g}%", monitor.calibration
-    basis = (
-        f"The boundary comes from {calibration.replicates:,} simulated histories like this one."
-        if calibration.method == "bootstrap"
-        else "The boundary comes from the limit law for long histories; on a short one, false alarms are more common."
-    )
+    level = f"{100 * monitor.options.level:.3g}%"
+    basis = _BASES[monitor.calibration.method].format(runs=monitor.calibration.replicates)
     return (
         f"An alarm is raised when a detector passes its boundary. If nothing changes, the chance of that {span} "
         f"is about {level}. {basis}"
@@ -61,7 +64,8 @@ def _choice(monitor: Monitor) -> list[str]:
 
 
 def fit_text(monitor: Monitor) -> str:
-    model, document = monitor.fit.model, fit_document(monitor)
+    model = monitor.fit.model
+    document = fit_document(monitor)
     what = {"none": "observations", "log-return": "log-returns (%)", "diff": "differences", "log": "logarithms"}
     method = f" (alpha {model.options.alpha:g})" if "alpha" in model.settings else ""
     until = f", up to {document['last_time']}" if document["last_time"] else ""

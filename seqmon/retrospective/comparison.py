@@ -16,6 +16,11 @@ _PERIODS = {1: " a day", 7: " a week", 30: " a month", 31: " a month"}
 # A sentence leaves out a difference of fewer standard errors than this, unless there is no larger one.
 NOTABLE = 3.0
 OTHER_UNITS = 30.0
+# From fewer rows, a regression's estimates are so rough that only those which clearly moved are told.
+FEW_ROWS = 50
+ERRORS = "standard deviation of the errors"
+
+Summary = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -52,18 +57,35 @@ def _amounts(old: float, new: float) -> tuple[str, str]:
     return first, second
 
 
-def _standard_errors(name: str, old: float, new: float, before: Floats, after: Floats) -> float:
-    """Roughly, the size of a difference; infinite where that is not known, so that it is always told."""
+def _spread_of(name: str, was: Summary, now: Summary, before: Floats, after: Floats) -> float:
+    """Roughly, what one row tells of a quantity; 0 where that is not known."""
     if name == "mean":
-        spread = max(before[:, 0].std(), after[:, 0].std())
-    elif name.startswith("standard deviation"):
-        spread = max(old, new) / math.sqrt(2)
-    else:
-        spread = 1.0 if name == "autocorrelation" else 0.0
-    return abs(new - old) / (spread * math.sqrt(1 / len(before) + 1 / len(after))) if spread else math.inf
+        return max(before[:, 0].std(), after[:, 0].std())
+    if name.startswith("standard deviation"):
+        return max(was[name], now[name]) / math.sqrt(2)
+    return 1.0 if name == "autocorrelation" else 0.0
 
 
-def describe(old: dict[str, float], new: dict[str, float], unit: tuple[str, str]) -> str:
+def _regression_spreads(model: Model, was: Summary, now: Summary, after: Floats) -> Summary:
+    """Likewise for an intercept and the regressors' effects."""
+    if ERRORS not in was or "intercept" not in was:
+        return {}
+    error = max(was[ERRORS], now[ERRORS])
+    regressors = after[:, 1 : len(model.columns)]
+    sizes = regressors.std(axis=0) + 1e-300
+    spreads = {f"effect of {name}": error / size for name, size in zip(model.columns[1:], sizes, strict=True)}
+    return spreads | {"intercept": error * math.hypot(1.0, *(regressors.mean(axis=0) / sizes))}
+
+
+def _notable(was: Summary, now: Summary, spreads: Summary, rows: tuple[int, int]) -> Summary:
+    """The old values of what has clearly changed. What has no known spread is always told."""
+    error = math.sqrt(1 / rows[0] + 1 / rows[1])
+    sizes = {name: abs(now[name] - was[name]) / (spreads[name] * error) if spreads[name] else math.inf for name in was}
+    least = min(NOTABLE, max(sizes.values()))
+    return {name: was[name] for name in was if sizes[name] >= least}
+
+
+def describe(old: Summary, new: Summary, unit: tuple[str, str]) -> str:
     clauses = []
     for name in old:
         sign, period = unit if name in ("volatility", "mean", "standard deviation") else ("", "")
@@ -74,22 +96,74 @@ def describe(old: dict[str, float], new: dict[str, float], unit: tuple[str, str]
     return "; ".join(clauses) or "the level and the spread stayed the same"
 
 
-def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) -> Comparison:
-    """`known` is any fit of the model, and stands in where one side cannot be fitted."""
+def _rough_theta(known: Fit, data: Floats) -> Floats | None:
+    """An estimate from fewer rows than a history needs, which is good enough for a sentence."""
     model = known.model
-    old, new = fit_if_possible(model, before), fit_if_possible(model, after)
-    if (old and new) or model.is_volatility:
-        summaries = [
-            wording_of(model).summary((fit or known).user_theta, data) for fit, data in ((old, before), (new, after))
-        ]
-    else:
-        summaries = [Wording(model).summary(known.user_theta, data) for data in (before, after)]
-    was, now = summaries
-    if len(after) < 3:
+    if not model.has_regressors or len(data) < model.warmup + len(model.param_names) + 2:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            estimate = model.estimate(known.units.standardise(data))
+    except (SeqmonError, np.linalg.LinAlgError):
+        return None
+    theta = model.in_units(estimate.theta, known.units)
+    return theta if estimate.converged and np.isfinite(theta).all() else None
+
+
+def _plain_summaries(known: Fit, before: Floats, after: Floats) -> tuple[Summary, Summary]:
+    """What needs no fit. The summary of a model of several columns is of their means, and so needs none."""
+    model = known.model
+    wording = wording_of(model) if model.forecasts_each_column else Wording(model)
+    was, now = (wording.summary(known.user_theta, data) for data in (before, after))
+    if len(after) < 3 or not model.has_spread:
         was.pop("standard deviation", None)
-    sizes = {name: _standard_errors(name, was[name], now[name], before, after) for name in was}
-    notable = {name: was[name] for name, size in sizes.items() if size >= min(NOTABLE, max(sizes.values()))}
-    sentence = describe(notable, now, unit)
+    return was, now
+
+
+def _against_cycles(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) -> str | None:
+    """Means at other times of a cycle cannot be compared, so the later rows are held against their own forecast."""
+    seasonality = getattr(known.units, "seasonality", None)
+    if seasonality is None or known.model.is_volatility or not (known.units.cycles or known.units.has_trend):
+        return None
+    errors = [data[:, 0] - seasonality.expected(data) for data in (before, after)]
+    usual = float(seasonality.expected(after).mean())
+    was = {"mean": usual}
+    now = {"mean": float(after[:, 0].mean())}
+    spreads = {"mean": max(each.std() for each in errors)}
+    if known.model.has_spread and len(after) >= 3:
+        spread_before, spread_after = (known.units.standardise(data)[:, 0].std() for data in (before, after))
+        now["standard deviation"] = float(errors[1].std())
+        was["standard deviation"] = now["standard deviation"] * spread_before / max(spread_after, 1e-9)
+        spreads["standard deviation"] = _spread_of("standard deviation", was, now, before, after)
+    notable = _notable(was, now, spreads, (len(before), len(after)))
+    # Where the level has moved, the spread about a forecast that no longer holds means little.
+    if "mean" in notable:
+        notable = {"mean": usual}
+    return describe(notable, now, unit) + ", against what is usual at these times"
+
+
+def _sentence(known: Fit, fits: list[Fit | None], before: Floats, after: Floats, unit: tuple[str, str]) -> str:
+    model = known.model
+    old, new = fits
+    thetas = [old.user_theta if old else None, new.user_theta if new else _rough_theta(known, after)]
+    if model.is_volatility:
+        thetas = [known.user_theta if theta is None else theta for theta in thetas]
+    if thetas[0] is None or thetas[1] is None:
+        was, now = _plain_summaries(known, before, after)
+    else:
+        was = wording_of(model).summary(thetas[0], before)
+        now = wording_of(model).summary(thetas[1], after)
+    spreads = {name: _spread_of(name, was, now, before, after) for name in was}
+    if len(after) < FEW_ROWS:
+        spreads |= _regression_spreads(model, was, now, after)
+    sentence = describe(_notable(was, now, spreads, (len(before), len(after))), now, unit)
     if was.get("volatility") and not 1 / OTHER_UNITS < now["volatility"] / was["volatility"] < OTHER_UNITS:
         sentence += "; so large a change suggests other units, or prices in place of returns"
+    return sentence
+
+
+def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) -> Comparison:
+    """`known` is any fit of the model, and stands in where one side cannot be fitted."""
+    old, new = (fit_if_possible(known.model, data) for data in (before, after))
+    sentence = _against_cycles(known, before, after, unit) or _sentence(known, [old, new], before, after, unit)
     return Comparison(old.params if old else None, new.params if new else None, sentence)

@@ -110,8 +110,9 @@ def _echoes(signal: Signal, scores: NormalScores, history: History) -> list[int]
     echo = max(int(np.flatnonzero(trial.any(axis=0)).max(initial=0)) for trial in spoilt)
     # In the level, echoes mostly have the other sign. Two far rows on one side are too few to raise an alarm.
     longest_runs = np.max([(side * trial > 0).sum(axis=1) for trial in spoilt for side in (1, -1)], axis=0)
-    is_level = np.isin(scores.sources, signal.levels)
-    return np.where(is_level & (longest_runs <= 2), 0, echo).tolist()
+    turns_back = spoilt[0][:, 0] * spoilt[0][:, 1] <= 0
+    is_harmless = np.isin(scores.sources, signal.levels) & turns_back & (longest_runs <= 2)
+    return np.where(is_harmless, 0, echo).tolist()
 
 
 def _streams(signal: Signal, options: MonitorOptions) -> list[tuple[int, int]]:

@@ -67,7 +67,11 @@ class ResidualParts(Signal):
 
     @property
     def directed(self) -> list[int]:
-        if self.model.is_volatility and not self._is_moments:
+        if self._is_moments:
+            # The mean if it is there, and never a negative power, which falls as the values rise.
+            names = self.components
+            return [names.index("m1")] if "m1" in names else [0] * (not names[0].startswith("m-"))
+        if self.model.is_volatility:
             return [len(self.components) - 1]
         return self.levels if self.model.forecasts_each_column else [0]
 
@@ -123,6 +127,8 @@ class ResidualParts(Signal):
 
     def values(self, data: Floats, state: Floats) -> Floats:
         own = len(state) - len(self._columns) * (1 + self._kept_rows)
+        if self._is_moments:
+            return -self.model.scores(self.theta, data, state[:own])
         residuals = self.model.residuals(self.theta, data, state[:own])
         parts = [residuals] if self._has_level else []
         if self._columns:

@@ -115,7 +115,7 @@ def chosen_detector(model: Model, options: MonitorOptions) -> str:
 
 def _suits_sums(model: Model, options: MonitorOptions) -> bool:
     """Whether `--params` asks to tell apart parameters that only the whitened scores separate."""
-    if options.false_alarm_every is None:
+    if options.false_alarm_every is None and "surge" in model.default_signals:
         return True
     return bool(options.params) and not ResidualParts(model, np.zeros(0)).has_one_for_each_parameter
 

@@ -231,7 +231,7 @@ def test_a_robust_model_ignores_lone_outliers_but_not_a_huge_lasting_change(name
 def test_the_limit_law_gives_about_its_false_alarm_rate_on_a_long_history(case):
     """A level of 0.2 lets 80 runs tell a wrong rate from chance: 16 alarms are expected, give or take 3.6."""
     model, theta, rng = case.model, case.model.example_theta(), np.random.default_rng(1)
-    options, rows, alarms = MonitorOptions(level=0.2), 4000, 0
+    options, rows, alarms = MonitorOptions(level=0.2, norm="max"), 4000, 0
     for _ in range(80):
         data = model.sample(theta, rows + 1000, rng)
         fitted = model.estimate(data[:rows], theta).theta

@@ -13,7 +13,12 @@ def noise(rows, seed=0):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"horizon": 1000}, {"horizon": 1000, "gamma": 0.25, "detector": "page", "norm": "l2"}]
+    "options",
+    [
+        {"norm": "max"},
+        {"horizon": 1000, "gamma": 0},
+        {"horizon": 1000, "gamma": 0.25, "detector": "page", "norm": "l2"},
+    ],
 )
 def test_on_a_long_history_the_bootstrap_finds_the_limit_law(options):
     simulated, limit = (
@@ -52,7 +57,7 @@ def test_extrapolation_is_right_for_a_power_tail_and_errs_high_for_a_light_one()
 
 
 def test_a_level_too_small_for_the_replicates_is_said_to_be_extrapolated():
-    monitor = seqmon.fit(noise(100), model="normal", level=1e-4, replicates=200, horizon=100)
+    monitor = seqmon.fit(noise(100), model="normal", level=1e-4, detector="cusum", replicates=200, horizon=100)
     assert any("extrapolated" in warning and "--replicates 150000" in warning for warning in monitor.warnings)
     assert monitor.boundary["score"] > seqmon.critical_value(2, 1e-4, horizon_ratio=1)
 
@@ -70,7 +75,7 @@ def test_auto_simulates_unless_the_history_is_long_for_its_memory():
     wandering = seqmon.models.registry.create_model(seqmon.options.ModelOptions("ar"))
     series = wandering.sample(np.array([0, 0.95, 1.0]), 5000, np.random.default_rng(0))
     methods = [
-        seqmon.fit(data, model=model, replicates=20, horizon=10).calibration.method
+        seqmon.fit(data, model=model, detector="cusum", replicates=20, horizon=10).calibration.method
         for data, model in ((noise(4999), "normal"), (noise(5000), "normal"), (series, "ar"))
     ]
     assert methods == ["bootstrap", "asymptotic", "bootstrap"]
