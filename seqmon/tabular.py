@@ -37,7 +37,10 @@ def first_mistyped(times: Ints | None, previous: int | None, clock: Clock | None
 
     A series that reaches the future at its usual pace, as a simulated one may, has no such row.
     """
-    if times is None or clock is None or not len(times) or times[-1] <= (soon := clock.now() + 2 * DAY):
+    if times is None or clock is None or not len(times):
+        return None
+    soon = clock.now() + 2 * DAY
+    if times[-1] <= soon:
         return None
     gaps = np.diff(times, prepend=times[0] if previous is None else previous)
     leaps = (times > soon) & (times - gaps <= soon) & (gaps > LEAP)

@@ -7,18 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.clock import DAY, Clock, time_bound
+from seqmon.clock import DAY, time_bound
+from seqmon.data_checks import DataCheck, Stretch
 from seqmon.errors import DataError, RowError
 from seqmon.options import HistoryOptions
 from seqmon.tabular import Table
 
 # Returns are hardly correlated from row to row, and prices almost wholly.
 PRICE_CORRELATION = 0.5
-# A price that moves by this factor in one row is more likely wrong than real.
-SUSPECT_FACTOR = 4.0
-MOST_WARNINGS = 10
-# Once that many are given, a stream earns another with this many rows.
-ROWS_A_WARNING = 100
+# Returns with an autoregression in their mean also cross zero, so a spread must show more.
+SPREAD_CORRELATION = 0.85
 
 
 def looks_like_prices(values: Floats) -> bool:
@@ -26,9 +24,17 @@ def looks_like_prices(values: Floats) -> bool:
     positive = values[values > 0]
     if len(positive) < max(3, 0.9 * len(values)) or np.mean(values < 0) > 0.01:
         return False
-    ranks = np.sort(positive).searchsorted(positive).astype(float)
+    return _wanders(positive)
+
+
+def looks_like_a_spread(values: Floats) -> bool:
+    return len(values) >= 3 and values.min() < 0 < values.max() and _wanders(values, SPREAD_CORRELATION)
+
+
+def _wanders(values: Floats, correlation: float = PRICE_CORRELATION) -> bool:
+    ranks = np.sort(values).searchsorted(values).astype(float)
     ranks -= ranks.mean()
-    return bool(ranks[1:] @ ranks[:-1] > PRICE_CORRELATION * (ranks @ ranks))
+    return bool(ranks[1:] @ ranks[:-1] > correlation * (ranks @ ranks))
 
 
 def choose_transform(requested: str, values: Floats, is_volatility: bool) -> str:
@@ -80,7 +86,8 @@ class Transform:
             result = np.log(watched)
         else:
             if self.previous is None:
-                values, rows = values[1:], rows[1:]
+                values = values[1:]
+                rows = rows[1:]
             else:
                 watched = np.concatenate([self.previous[None, :], watched])
             if self.kind == "diff":
@@ -112,7 +119,8 @@ class Observed:
         return None if self.table.times is None else self.table.times[self.rows]
 
     def time_text(self, index: int) -> str | None:
-        times, clock = self.table.times, self.table.clock
+        times = self.table.times
+        clock = self.table.clock
         return None if times is None or clock is None else clock.text(times[self.rows[index]])
 
     @contextlib.contextmanager
@@ -125,83 +133,39 @@ class Observed:
             raise RowError(self.table.original_row(int(self.rows[error.index])), applied + error.problem) from None
 
 
+def _until(table: Table, history_end: str) -> tuple[Table, list[str]]:
+    """The table's rows up to that time, and any warning."""
+    times = table.times
+    if times is None or table.clock is None:
+        raise DataError("--history-end needs times, and the input has none; use --history N or --time-column")
+    end = time_bound(history_end, "--history-end", last=True)
+    warnings = []
+    if len(times) > 1 and end - times[-1] > max(31 * DAY, 2 * np.diff(times).max()):
+        last = table.clock.text(times[-1])
+        warnings.append(f"the data end at {last}, long before --history-end, so all of them are history")
+    return table.part(slice(int(times.searchsorted(end, "right")))), warnings
+
+
 def observe(table: Table, requested: str, is_volatility: bool, history: HistoryOptions | None = None) -> Observed:
     """The table's observations; with `history`, only those in it, and the table cut to match."""
-    history, warnings = history or HistoryOptions(), []
+    history = history or HistoryOptions()
+    warnings: list[str] = []
     if history.history_end is not None:
-        if table.times is None:
-            raise DataError("--history-end needs times, and the input has none; use --history N or --time-column")
-        end = time_bound(history.history_end, "--history-end", last=True)
-        if (
-            table.clock
-            and len(table.times) > 1
-            and end - table.times[-1] > max(31 * DAY, 2 * np.diff(table.times).max())
-        ):
-            last = table.clock.text(table.times[-1])
-            warnings.append(f"the data end at {last}, long before --history-end, so all of them are history")
-        table = table.part(slice(int(table.times.searchsorted(end, "right"))))
+        table, warnings = _until(table, history.history_end)
     kind = choose_transform(requested, table.values[: history.history], is_volatility)
     transform = Transform(kind, table.watched)
     values, rows = transform.apply(table.values)
     if history.history is not None:
         if len(values) < history.history:
             raise DataError(f"--history is {history.history}, but there are only {len(values)} observations; lower it")
-        values, rows = values[: history.history], rows[: history.history]
+        values = values[: history.history]
+        rows = rows[: history.history]
         table = table.part(slice(int(rows[-1]) + 1))
-    warnings += PriceCheck(table.clock).review(transform, table.values, table.times)
+    if requested == "auto" and kind == "none" and is_volatility and looks_like_a_spread(table.values[:, 0]):
+        warnings.append(
+            f"{table.columns[0]} wanders like a price but crosses zero, so it has no log-returns and is taken as it "
+            "stands; for a spread or a rate, use --transform diff"
+        )
+    warnings += DataCheck().review(kind, Stretch.first(table.values[:, : table.watched], table.times, table.clock))
     transform.anchor(table.values)
     return Observed(table, transform, np.array(values), rows, warnings)
-
-
-class PriceCheck:
-    """Points out prices that a logarithm skips, and jumps that look like a slip of units and not a market move."""
-
-    def __init__(self, clock: Clock | None) -> None:
-        self.clock = clock
-        self.allowance: float = MOST_WARNINGS
-
-    def review(self, transform: Transform, values: Floats, times: Ints | None, rows_before: int = 0) -> list[str]:
-        """Warnings about the rows that `transform` is to take next; a few at most, however many the rows."""
-        self.allowance = min(self.allowance + len(values) / ROWS_A_WARNING, MOST_WARNINGS)
-        if self.allowance < 1 or not len(values) or transform.kind not in ("log-return", "log"):
-            return []
-
-        def when(row: int) -> str:
-            return f"row {rows_before + row + 1}" if times is None or not self.clock else self.clock.text(times[row])
-
-        found, watched, previous = [], values[:, : transform.width], transform.previous
-        lowest, highest = watched.min(), watched.max()
-        if lowest <= 0:
-            skipped = np.flatnonzero(~transform.usable(values))
-            found.append(
-                f"skipped {len(skipped)} value(s) that are not positive, the first at {when(skipped[0])}; "
-                "a logarithm cannot take them"
-            )
-        if previous is not None:
-            lowest, highest = min(lowest, previous.min()), max(highest, previous.max())
-        if transform.kind == "log-return" and highest / SUSPECT_FACTOR > lowest:
-            returns, rows = transform.apply(values)
-            found += _jumps(returns[:, 0], [when(row) for row in rows[_suspect(returns[:, 0])][:MOST_WARNINGS]])
-        found = found[: int(self.allowance)]
-        self.allowance -= len(found)
-        return found
-
-
-def _suspect(returns: Floats) -> Ints:
-    return np.flatnonzero(np.abs(returns) > 100 * np.log(SUSPECT_FACTOR))
-
-
-def _jumps(returns: Floats, whens: list[str]) -> Iterator[str]:
-    undone = -1
-    for index, when in zip(_suspect(returns).tolist(), whens, strict=False):
-        if index == undone:
-            continue
-        size = float(f"{np.exp(min(abs(returns[index]) / 100, 700)):.3g}")
-        move = (
-            f"the price at {when} is {size:,g} times {'higher' if returns[index] > 0 else 'lower'} than the one before"
-        )
-        if index + 1 < len(returns) and abs(returns[index] + returns[index + 1]) < abs(returns[index]) / 4:
-            undone = index + 1
-            yield f"{move}, for one row only; it looks like a misprint, so check the file"
-        else:
-            yield f"{move}; it looks like a misprint, a switch of units or an unadjusted split, so check the file"

@@ -12,7 +12,10 @@ MAX_LOADED_ROWS = MAX_HISTORY + 100_000
 MAX_LOADED_VALUES = 50_000_000
 SORTED_ROWS = 1_000_000
 SORTED_VALUES = 4_000_000
-"""A file within both of these is sorted whole; a larger one must be in order."""
+"""A file within both of these is sorted whole; a larger one must be in order.
+
+A table of many series is bound by the second alone, and is split into its series in batches of that size.
+"""
 MAX_FOOTER_LINES = 1_000
 MAX_PREAMBLE_LINES = 1_000
 MAX_LINES_IN_ROW = 20

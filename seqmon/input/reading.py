@@ -1,16 +1,16 @@
-"""What a single series and a panel share: opening the input, and deciding when held rows are released."""
+"""What a single series and a panel share: opening the input, and refusing one without rows."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, Self
 
 from seqmon.errors import DataError, UsageError
-from seqmon.input import limits
 from seqmon.input.formats.registry import FRAME
 from seqmon.input.layout import Layout
-from seqmon.input.origin import Frame, input_name, path_or_frame  # noqa: F401
+from seqmon.input.origin import Frame, path_or_frame
 from seqmon.input.records import InputEvent, Records, Request
-from seqmon.input.sequence import Rules
+from seqmon.input.rules import Rules
+from seqmon.input.skipped_rows import BadRows
 
 
 class Reading:
@@ -21,7 +21,6 @@ class Reading:
         """`prompt`: answer a pipe's lines as they come. Otherwise a pipe is read like a file, and sorted."""
         self._request = request
         self._resources = ExitStack()
-        self._held_rows = 0
         self._origin = path_or_frame(source)
         self.in_memory = isinstance(self._origin, Frame)
         self.is_stream = False
@@ -38,7 +37,10 @@ class Reading:
             self.is_stream = self._path.is_pipe and prompt
             follow = self._path.is_followed
         self._rules = Rules.of(request, self.is_stream, follow)
-        self._endless = self.is_stream or follow
+
+    @property
+    def bad_rows(self) -> BadRows:
+        return self._rules.tallies.bad
 
     def __enter__(self) -> Self:
         return self
@@ -53,22 +55,18 @@ class Reading:
             return FRAME.reader(self._request).read(self._origin)
         return self._path.events(self._resources, self.is_stream)
 
-    def _outgrows_sorting(self, added_rows: int, width: int) -> bool:
-        """True once, when the rows held pass what is sorted whole."""
-        most = min(limits.SORTED_ROWS, limits.SORTED_VALUES // width)
-        self._held_rows += added_rows
-        return self._held_rows > most >= self._held_rows - added_rows and not self.in_memory
-
     def _finish(self, seen: int, skipped: int, delivered: int) -> None:
         """An input without rows must not pass for a calm one, unless the caller holds it and can see that."""
         self._rules.tallies.report(final=True)
         where = self._request.where
         if delivered or self.in_memory:
             return
-        if seen > skipped and (self._rules.start is not None or self._rules.end is not None):
+        if seen > skipped and self._rules.has_bounds:
             self._request.note(f"{where} has no rows between --start and --end")
             return
-        lack = f"only missing values in {self.layout.columns[0]!r:.60}" if skipped else "no rows of data"
+        lack = "only bad rows" if self.bad_rows.count else "no rows of data"
+        if skipped:
+            lack = f"only missing values in {self.layout.columns[0]!r:.60}"
         if not self.is_stream:
             raise DataError(f"{where} has {lack}; check what wrote it")
         self._request.warn(f"{where} had {lack}; check what feeds it")

@@ -28,7 +28,7 @@ class Rows:
         times = None if self.times is None else self.times[part]
         return Rows(self.values[part], times, self.lines[part], provisional=self.provisional)
 
-    def take(self, chosen: np.ndarray) -> "Rows":
+    def take(self, chosen: np.ndarray | list[int]) -> "Rows":
         """The rows at these indices, or where this mask is true."""
         return Rows(self.values[chosen], None if self.times is None else self.times[chosen], self.lines[chosen])
 

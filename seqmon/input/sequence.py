@@ -1,44 +1,22 @@
-"""From one series' records to its rows: within the bounds, complete, in order, and each date once."""
+"""From one series' records to its rows: within the bounds, complete, and in order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from seqmon.arrays import Ints
-from seqmon.clock import DAY, time_bound
-from seqmon.errors import DataError, UsageError
-from seqmon.input import limits
-from seqmon.input.columns import NO_TIME
+from seqmon.clock import NO_TIME, Clock
+from seqmon.errors import DataError
 from seqmon.input.layout import Layout
-from seqmon.input.records import Records, Request, half_written, place
+from seqmon.input.ordering import Order, runs_backwards
+from seqmon.input.records import Records, half_written, place
 from seqmon.input.rows import Rows
-from seqmon.input.skipped_rows import Tallies
-
-_NEARLY_A_DAY = DAY * 5 // 6
-_LONGEST_LATE_RUN = 100
-_FEW_REPEATS = 3
+from seqmon.input.rules import Rules
+from seqmon.input.skipped_rows import MOST_NAMED, FeedHealth
 
 
-@dataclass(frozen=True)
-class Rules:
-    """What all the series of one input share."""
-
-    request: Request
-    tallies: Tallies
-    start: int | None
-    end: int | None
-    is_pipe: bool
-    follow: bool
-
-    @staticmethod
-    def of(request: Request, is_pipe: bool, follow: bool) -> "Rules":
-        options = request.options
-        start = None if options.start is None else time_bound(options.start, "--start", last=False)
-        end = None if options.end is None else time_bound(options.end, "--end", last=True)
-        if start is not None and end is not None and start > end:
-            raise UsageError("--start is after --end, which leaves no rows; swap them")
-        return Rules(request, Tallies(request), start, end, is_pipe, follow)
+def _is_complete(records: Records) -> bool:
+    return bool(np.isfinite(records.values).all() and (records.times is None or records.times.min() > NO_TIME))
 
 
 class Sequencer:
@@ -46,21 +24,22 @@ class Sequencer:
 
     def __init__(self, rules: Rules, name: str | None = None) -> None:
         self._rules = rules
-        self._label = "" if name is None else f" of {name!r:.60}"
+        self._name = name
         self.layout: Layout
-        self.skipped = self.delivered = self.seen = self.held = 0
+        self.seen = 0
+        self.skipped = 0
+        self.held = 0
+        self.delivered = 0
         self.past_end = False
+        self.health = FeedHealth()
+        self._order = Order(rules, self._describe)
         self._held: list[Rows] | None = None if rules.is_pipe else []
         self._seen_before = 0
-        self._too_large = False
+        self._unfinished_line = 0
         self._starts_anew = False
         self._reached: int | None = None
         """The last time delivered from the files that this one has replaced."""
-        self._last: Rows | None = None
-        self._unfinished_line = 0
-        self._late = self._late_run = self._conflicts = 0
-        self._whole_days: int | None = 0
-        """How many steps of a day or more there have been; None after a shorter one."""
+        self._last_fault = ""
 
     @property
     def is_holding(self) -> bool:
@@ -68,18 +47,46 @@ class Sequencer:
 
     def restart(self) -> None:
         """The records that follow are those of a new file."""
-        self._held, self._too_large, self._unfinished_line = [], False, 0
+        last = self._order.last
+        if last and last.times is not None:
+            self._reached = int(last.times[0])
+        self._order.last = None
+        self._order.too_large = False
+        self.health = FeedHealth()
+        self._held = []
+        self.held = 0
+        self._unfinished_line = 0
         self._seen_before = self.seen
-        if self._last and self._last.times is not None:
-            self._reached = int(self._last.times[0])
-        self._last = None
         self._starts_anew = True
+
+    def layout_after(self, records: Records) -> Layout:
+        """Call before `take`. On a clock of instants, the layout learns the offsets that they were written with."""
+        layout = records.layout
+        if self.seen and (layout.clock is None) != (self.layout.clock is None):
+            raise DataError(f"{self._rules.request.where} has times in one part and none in another; check the input")
+        if layout.clock and layout.clock.kind == "utc" and records.times is not None:
+            clock = self._with_offsets(records if (records.times > NO_TIME).all() else self._timed(records))
+            layout = replace(layout, clock=clock)
+        self.layout = layout
+        return layout
+
+    @staticmethod
+    def _timed(records: Records) -> Records:
+        return records.take(np.flatnonzero(records.times != NO_TIME))
+
+    def _with_offsets(self, records: Records) -> Clock:
+        known = self.layout if self.seen else self._rules.request.remembered
+        clock = Clock("utc", known.clock.offsets if known and known.clock else ())
+        if records.times is None or not len(records):
+            return clock
+        if not self.seen:
+            # What is remembered may be another series' of the same table, so this one's own offsets prevail.
+            first = records.times.min()
+            clock = Clock("utc", tuple(each for each in clock.offsets if each[0] < first))
+        return clock.with_offsets(records.times, records.offsets)
 
     def take(self, records: Records) -> Iterator[Rows]:
         """The rows before a fault are delivered before it is raised, unless they are being held."""
-        if self.seen and (records.layout.clock is None) != (self.layout.clock is None):
-            raise DataError(f"{self._rules.request.where} has times in one part and none in another; check the input")
-        self.layout = records.layout
         self.seen += len(records)
         if records.unfinished and not self._accepts_unfinished(records):
             return
@@ -91,157 +98,132 @@ class Sequencer:
             self.held += len(rows)
         if fault:
             raise fault
+        if self._held is None and self._rules.is_endless:
+            self.check_health(ended=False)
 
     def release(self, too_large: bool = False) -> Iterator[Rows]:
         """Deliver what is held: sorted if it is the whole file, else only if it is in order."""
-        self._too_large = too_large
         if self._held is None or self.seen == self._seen_before:
             return
-        rows, self._held = Rows.concatenate(self._held), None
-        if rows.times is not None and len(falls := np.flatnonzero(rows.times[1:] < rows.times[:-1])):
-            if too_large:
-                raise self._out_of_order(rows, int(falls[0]) + 1)
-            if len(falls) > np.count_nonzero(rows.times[1:] > rows.times[:-1]):
+        self._order.too_large = too_large
+        rows = Rows.concatenate(self._held)
+        self._held = None
+        if rows.times is not None and too_large:
+            self._order.check_unsorted(rows)
+        elif rows.times is not None:
+            if runs_backwards(rows.times):
                 rows = rows.take(np.arange(len(rows))[::-1])
-            rows = self._sorted(rows)
+                self.health.reverse()
+            rows = self._order.sorted(rows, self.layout)
+        # No alarm should come of what is left of a file that is mostly bad.
+        if self.health.bad > self.health.good:
+            self.check_health(ended=not self._rules.is_endless)
         yield from self._deliver(rows)
 
-    def _sorted(self, rows: Rows) -> Rows:
-        assert rows.times is not None
-        if not len(falls := np.flatnonzero(rows.times[1:] < rows.times[:-1]) + 1):
-            return rows
-        self._rules.tallies.moved.add(len(falls), lambda: self._describe(rows, int(falls[0])))
-        return rows.take(np.argsort(rows.times, kind="stable"))
+    def check_health(self, ended: bool) -> None:
+        verdict = self.health.verdict(ended)
+        if verdict:
+            raise DataError(f"{self._rules.request.where}: {verdict}, which is too many to skip; {self._last_fault}")
 
     def _describe(self, rows: Rows | Records, at: int) -> str:
-        described = place(self.layout, rows.lines[at]) + self._label
-        if rows.times is None or rows.times[at] == NO_TIME or self.layout.clock is None:
-            return described
-        return f"{described}, {self.layout.clock.text(rows.times[at])}"
+        described = place(self.layout, rows.lines[at])
+        if rows.times is not None and rows.times[at] != NO_TIME and self.layout.clock is not None:
+            described += f", {self.layout.clock.text(rows.times[at])}"
+        return described if self._name is None else f"{described} of {self._name!r:.60}"
 
     def _accepts_unfinished(self, records: Records) -> bool:
         """A last line without its end is passed over if it is flawed, unless it is the file's oldest row."""
         if not len(records):
             return False
         self._unfinished_line = int(records.lines[-1])
-        if np.isfinite(records.values).all() and (records.times is None or records.times.min() > NO_TIME):
-            return True
-        if self._held and (times := self._held[0].times) is not None and times[0] > times[-1]:
+        earlier = self._held[0].times if self._held else None
+        if _is_complete(records) or (earlier is not None and earlier[0] > earlier[-1]):
             return True
         self._rules.request.warn(half_written(self._rules.request.where, self._unfinished_line))
         return False
 
     def _within_bounds(self, records: Records) -> Records:
-        start, end, times = self._rules.start, self._rules.end, records.times
-        if (start is None and end is None) or not len(records):
+        rules = self._rules
+        times = records.times
+        if not (rules.has_bounds and len(records)):
             return records
         if times is None:
             raise DataError(
-                f"{self._rules.request.where} has no times for --start and --end to go by; "
+                f"{rules.request.where} has no times for --start and --end to go by; "
                 "name their column with --time-column, or leave these options out"
             )
-        outside = np.zeros(len(times), bool) if end is None else times > end
+        outside = np.zeros(len(times), bool) if rules.end is None else times > rules.end
         self.past_end |= bool(outside.any())
-        if start is not None:
-            outside |= (times < start) & (times != NO_TIME)
+        if rules.start is not None:
+            outside |= (times < rules.start) & (times != NO_TIME)
         return records.take(np.flatnonzero(~outside)) if outside.any() else records
 
     def _complete(self, records: Records) -> tuple[Rows, DataError | None]:
-        """The rows with all their values, up to the first fault."""
-        rows, times = Rows(records.values, records.times, records.lines), records.times
-        if not len(rows) or (np.isfinite(rows.values).all() and (times is None or times.min() > NO_TIME)):
+        """The rows with all their values, up to the first fault that is not to be skipped."""
+        rows = Rows(records.values, records.times, records.lines)
+        if not len(rows) or _is_complete(records):
+            self.health.add_good(len(rows))
             return rows, None
-        lacking = np.asarray(~np.isfinite(rows.values).all(axis=1) | (times is not None and times == NO_TIME))
-        refused = lacking if self._rules.request.options.missing == "error" else np.isinf(rows.values).any(axis=1)
+        times = records.times
+        request = self._rules.request
+        bad = np.asarray(np.isinf(rows.values).any(axis=1))
+        missing = np.isnan(rows.values).any(axis=1) | (times is not None and times == NO_TIME)
+        missing = np.asarray(missing & ~bad)
+        refused = (bad & (not request.skips_bad_rows)) | (missing & (request.options.missing == "error"))
         stop = int(refused.argmax()) if refused.any() else len(rows)
-        counted = lacking[:stop]
+        self.health.add(bad[:stop][~missing[:stop]])
+
+        counts = np.arange(len(rows)) < stop
         if self._held is not None and times is not None and self._reached is not None:
-            counted = counted & (times[:stop] > self._reached)  # The rest were counted in the old file.
-        if count := int(counted.sum()):
-            self.skipped += count
-            self._rules.tallies.missing.add(count, lambda: self._describe(records, int(counted.argmax())))
-        return rows.take(np.flatnonzero(~lacking[:stop])), self._fault(records, stop) if stop < len(rows) else None
+            counts &= times > self._reached  # The rest were counted in the old file.
+        self._count_missing(records, missing & counts)
+        self._count_bad(records, np.flatnonzero(bad & counts))
+        complete = rows.take(np.flatnonzero(~(bad | missing)[:stop]))
+        return complete, self._fault(records, stop) if stop < len(rows) else None
+
+    def _count_missing(self, records: Records, missing: np.ndarray) -> None:
+        if missing.any():
+            self.skipped += int(missing.sum())
+            self._rules.tallies.missing.add(int(missing.sum()), lambda: self._describe(records, int(missing.argmax())))
+
+    def _count_bad(self, records: Records, bad: np.ndarray) -> None:
+        """Only those at either end can be among the newest, which are named."""
+        if not len(bad):
+            return
+        runs = np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
+        if len(runs) > 2 * MOST_NAMED + 1:
+            runs = [*runs[:MOST_NAMED], np.concatenate(runs[MOST_NAMED:-MOST_NAMED]), *runs[-MOST_NAMED:]]
+        # A row whose own time cannot be read is as old as its neighbours.
+        ages = records.lines if records.times is None else records.times
+        for run in runs:
+            at = int(run[0])
+            age = int(ages[max(at - 1, 0) : at + 2].max())
+            self._rules.tallies.bad.add(self._describe(records, at), self._problem(records, at), age, len(run))
+        self._last_fault = f"{self._describe(records, int(bad[-1]))}: {self._problem(records, int(bad[-1]))}"
+
+    def _problem(self, records: Records, at: int) -> str:
+        return records.faults[int(records.lines[at]), int(np.isinf(records.values[at]).argmax())]
 
     def _fault(self, records: Records, at: int) -> DataError:
-        line, values = int(records.lines[at]), records.values[at]
+        values = records.values[at]
         if np.isinf(values).any():
-            problem = records.faults[line, int(np.isinf(values).argmax())]
+            problem = f"{self._problem(records, at)}; --bad-rows skip passes over such rows"
         else:
             empty = self.layout.names[int(np.isnan(values).argmax()) if np.isnan(values).any() else len(values)]
             problem = f"column {empty!r:.60} has no value; fill it in, or use --missing skip"
-        return DataError(f"{self._rules.request.where}, {place(self.layout, line)}: {problem}")
+        return DataError(f"{self._rules.request.where}, {place(self.layout, records.lines[at])}: {problem}")
 
     def _deliver(self, rows: Rows) -> Iterator[Rows]:
         fault = None
         if len(rows) and rows.times is not None:
-            rows, fault = self._in_order(rows, rows.times)
-        if len(rows):
-            self.delivered += len(rows)
-            self._last = rows.take(np.array([-1]))
-            if self._rules.follow:
-                yield replace(rows, starts_anew=self._starts_anew)
-                self._starts_anew = False
-            elif rows.lines[-1] == self._unfinished_line:
-                yield from filter(len, (rows[:-1], replace(rows[-1:], provisional=True)))
-            else:
-                yield rows
+            rows, fault = self._order.next_rows(rows, self.layout)
+        self.delivered += len(rows)
+        if len(rows) and self._rules.follow:
+            yield replace(rows, starts_anew=self._starts_anew)
+            self._starts_anew = False
+        elif len(rows) and rows.lines[-1] == self._unfinished_line:
+            yield from filter(len, (rows[:-1], replace(rows[-1:], provisional=True)))
+        elif len(rows):
+            yield rows
         if fault:
             raise fault
-
-    def _in_order(self, rows: Rows, times: Ints) -> tuple[Rows, DataError | None]:
-        before = self._last.times if self._last and self._last.times is not None else times[:1] - 2 * DAY
-        steps, fault = np.diff(times, prepend=before), None
-        if steps.min() < 0:
-            rows, fault = self._without_late(rows, times < np.maximum.accumulate(np.maximum(times, before)))
-            assert rows.times is not None
-            steps = np.diff(rows.times, prepend=before)
-        else:
-            self._late_run = 0
-        return self._without_repeats(rows, steps), fault
-
-    def _without_late(self, rows: Rows, late: np.ndarray) -> tuple[Rows, DataError | None]:
-        """A stream may have the odd late row. If most are late it runs backwards, or one time was far ahead."""
-        index, late_so_far = np.arange(len(rows)), self._late + np.cumsum(late)
-        run = index - np.maximum.accumulate(np.where(late, -1 - self._late_run, index))
-        backwards = (late_so_far >= 2) & (late_so_far > self.delivered + np.cumsum(~late))
-        hopeless = late if self._too_large else late & (backwards | (run >= _LONGEST_LATE_RUN))
-        stop = int(hopeless.argmax()) if hopeless.any() else len(rows)
-        self._late, self._late_run = int(late_so_far[-1]), int(run[-1])
-        if stop == len(rows):
-            self._rules.tallies.late.add(int(late.sum()), lambda: self._describe(rows, int(late.argmax())))
-        return rows.take(np.flatnonzero(~late[:stop])), self._out_of_order(rows, stop) if stop < len(rows) else None
-
-    def _out_of_order(self, rows: Rows, at: int) -> DataError:
-        remedy = "a stream cannot be sorted, so send the oldest row first, or name the file instead of piping it"
-        if self._too_large:
-            remedy = (
-                f"a file of over {limits.SORTED_ROWS:,} rows or {limits.SORTED_VALUES:,} values is too large to "
-                "sort here, so sort it oldest first, or narrow it with --start and --end"
-            )
-        elif self._rules.follow:
-            remedy = "rows added to a followed file cannot be sorted, so correct the times and start again"
-        return DataError(f"{self._rules.request.where}: {self._describe(rows, at)} is out of time order; {remedy}")
-
-    def _without_repeats(self, rows: Rows, steps: Ints) -> Rows:
-        """Ticks may share a time. Data is daily if it has dates, or while all its steps are of a day or more."""
-        dated = self.layout.clock is not None and self.layout.clock.kind == "date"
-        if not len(rows) or (self._whole_days is None and not dated):
-            return rows
-        repeats = steps == 0
-        if not dated and self._whole_days is not None:
-            days = self._whole_days + np.cumsum(steps > 0) - (self._last is None)
-            finer = np.logical_or.accumulate((steps > 0) & (steps < _NEARLY_A_DAY))
-            repeats &= (days >= 2) & ~finer
-            self._whole_days = None if finer[-1] else int(days[-1])
-        if not repeats.any():
-            return rows
-        previous = np.concatenate([(self._last or rows).values[:1], rows.values[:-1]])
-        self._conflicts += int((repeats & (rows.values != previous).any(axis=1)).sum())
-        first = self._describe(rows, int(repeats.argmax()))
-        if self._conflicts > max(_FEW_REPEATS, (self.delivered + np.count_nonzero(~repeats)) / 2):
-            raise DataError(
-                f"{self._rules.request.where}: many rows share a date but not a value (such as {first}); use --by if "
-                "they are different series, or --time-column none to take every row as it stands"
-            )
-        self._rules.tallies.repeated.add(int(repeats.sum()), lambda: first)
-        return rows.take(~repeats)

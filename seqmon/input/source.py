@@ -29,27 +29,32 @@ class Source(Reading):
 
     def blocks(self) -> Iterator[Rows]:
         """The rows, oldest first, and an empty block about twice a second while there is nothing to read."""
-        sequencer, width = self._sequencer, 1
+        sequencer = self._sequencer
+        width = 1
         for event in self._events():
             if isinstance(event, Records):
-                self.layout, width = event.layout, len(event.layout.columns)
-                before = sequencer.held
+                self.layout = sequencer.layout_after(event)
+                width = len(event.layout.columns)
                 yield from sequencer.take(event)
-                if self._outgrows_sorting(sequencer.held - before, width):
+                if sequencer.is_holding and self._outgrows_sorting(width):
                     yield from sequencer.release(too_large=True)
-            elif self._endless:
+            elif self._rules.is_endless:
                 yield from sequencer.release()
                 if event is InputEvent.REPLACED:
                     sequencer.restart()
-                    self._held_rows = 0
                 else:
                     yield Rows.empty(width)
-            if self._endless and not sequencer.is_holding:
+            if self._rules.is_endless and not sequencer.is_holding:
                 self._rules.tallies.report(final=False)
                 if sequencer.past_end:
                     break
         yield from sequencer.release()
+        sequencer.check_health(ended=True)
         self._finish(sequencer.seen, sequencer.skipped, sequencer.delivered)
+
+    def _outgrows_sorting(self, width: int) -> bool:
+        most = min(limits.SORTED_ROWS, limits.SORTED_VALUES // width)
+        return self._sequencer.held > most and not self.in_memory
 
 
 def open_source(
@@ -79,10 +84,9 @@ class Series:
 class _WholeSource(Source):
     """Its rows are all kept anyway, so they are sorted at any size that may be kept."""
 
-    def _outgrows_sorting(self, added_rows: int, width: int) -> bool:
-        self._held_rows += added_rows
+    def _outgrows_sorting(self, width: int) -> bool:
         most = min(limits.MAX_LOADED_ROWS, limits.MAX_LOADED_VALUES // width)
-        if self._held_rows > most and not self.in_memory:
+        if self._sequencer.held > most and not self.in_memory:
             raise DataError(
                 f"{self._request.where} has over {most:,} rows, too many to hold at once; "
                 "choose a part with --start and --end"

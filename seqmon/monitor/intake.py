@@ -9,6 +9,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY
+from seqmon.data_checks import DataCheck, Stretch
 from seqmon.errors import DataError, RowError, Warn
 from seqmon.input import Layout, Rows
 from seqmon.monitor.cursor import Cursor, Overlap
@@ -18,13 +19,13 @@ from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.revisions import differences
 from seqmon.options import InputOptions
 from seqmon.store.documents import decoding
-from seqmon.transforms import PriceCheck
 
 MOST_REPORTED = 1_000
 LATEST_TIMES = 500
 # A first new row this many of the longest gaps after the last one, and at least of long weekends, leaves rows out.
 GAPS_MISSED = 3
 LONG_WEEKEND = 4 * DAY
+_NO_TIMES = np.empty(0, np.int64)
 
 
 def saved_layout(monitor: MonitorRecord) -> Layout | None:
@@ -70,7 +71,7 @@ class Intake:
         """The input's last old rows, if it has changed the very last since the monitor took it."""
         self._cursor: Cursor | None = None
         self._was_replaced = False
-        self._prices = PriceCheck(None)
+        self._check = DataCheck()
 
     def new_rows(self, monitor: MonitorRecord, rows: Rows, at_end: bool = False) -> Rows:
         """`at_end` says that the input has ended. An empty block says that it has nothing more for now."""
@@ -170,11 +171,14 @@ class Intake:
                 f"the monitor takes the columns {', '.join(columns)}; give as many with --column and --regressors"
             )
         monitor.clock = layout.clock or monitor.clock
-        self._prices.clock = monitor.clock
-        transform = monitor.transform.copy()
+        width = monitor.transform.width
+        earlier = monitor.position.tail[:, :width]
+        earlier_times = _NO_TIMES if rows.times is None else latest_times(monitor)
         with naming_lines(self.where, rows, layout):
             used = take(rows.values, rows.times)
         taken = rows[:used]
-        for message in self._prices.review(transform, taken.values, taken.times, monitor.position.rows - used):
+        rows_before = monitor.position.rows - used
+        stretch = Stretch(taken.values[:, :width], taken.times, monitor.clock, earlier, earlier_times, rows_before)
+        for message in self._check.review(monitor.transform.kind, stretch):
             self.warn(message)
         return used

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from seqmon.errors import UsageError
-from seqmon.options.declare import Parser, choice, option, several, text, whole
+from seqmon.options.declare import SWITCH, Parser, choice, option, several, text, whole
 
 MAX_HISTORY = 5_000_000
 
@@ -45,6 +45,16 @@ class InputOptions:
     decimal: str | None = option(None, choice(".", ","), "Decimal mark, where it cannot be detected.")
     encoding: str | None = option(None, text("NAME"), "Text encoding, such as cp1252 or gbk.")
     date_format: str | None = option(None, text("FORMAT"), "How times are written, such as %d/%m/%Y.")
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    by: str | None = option(None, text("COLUMN"), "The input is a long table; this column, or A,B, names the series.")
+    each_column: bool = option(False, SWITCH, "The input is a wide table with a column for each series.")
+
+    def __post_init__(self) -> None:
+        if self.by is not None and self.each_column:
+            raise UsageError("give either --by for a long table or --each-column for a wide one")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from seqmon.errors import UsageError
 from seqmon.options.declare import SWITCH, choice, option, text, whole
 from seqmon.options.durations import DURATION, TIMEOUT
 from seqmon.options.monitor import KEPT_RECENT
+from seqmon.options.reading import SeriesOptions
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,5 @@ class WorkerOptions:
 
 
 @dataclass(frozen=True)
-class FleetOptions:
-    by: str | None = option(None, text("COLUMN"), "The input is a long table, and this column names the series.")
-    each_column: bool = option(False, SWITCH, "The input is a wide table with a column for each series.")
+class FleetOptions(SeriesOptions):
     family: str = option("none", choice("none", "bonferroni"), "bonferroni holds --level over all series together.")
-
-    def __post_init__(self) -> None:
-        if self.by is not None and self.each_column:
-            raise UsageError("give either --by for a long table or --each-column for a wide one")

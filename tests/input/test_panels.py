@@ -32,7 +32,7 @@ def test_each_series_of_a_long_file_stands_alone(read):
     assert "line 5: 'oops'" in found.pop("BAD")
     assert found == {"A": [1, 2], "NA": [20, 40]}
     assert (panel.skipped, panel.layout_of("A").by) == (2, ("Symbol",))
-    assert "line 7 of 'A'" in read.warnings[0]
+    assert "line 7, 2020-01-02 of 'A'" in read.warnings[0]
 
 
 def test_a_wide_file(read):
@@ -45,11 +45,10 @@ def test_a_wide_file(read):
     assert outcome(read.panel(column="b,a", end="2020-01-02")) == {"b": [10], "a": [1, 2]}
 
 
-@pytest.mark.parametrize("sorted_rows", [10, 1000])
-def test_blocks_and_batches_make_no_difference(read, monkeypatch, sorted_rows):
-    monkeypatch.setattr(limits, "SORTED_ROWS", sorted_rows)
+@pytest.mark.parametrize("sorted_values", [10, 1000])
+def test_blocks_and_batches_make_no_difference(read, monkeypatch, sorted_values):
+    monkeypatch.setattr(limits, "SORTED_VALUES", sorted_values)
     monkeypatch.setattr("seqmon.input.formats.base.BLOCK_BYTES", 200)
-    monkeypatch.setattr("seqmon.input.panel._BATCH_VALUES", 25)
     rows = [(row, "abc"[row % 3] if row < 90 else "late") for row in range(100)]
     read.write("time,name,x\n" + "".join(f"{1_600_000_000 + row},{name},{row}.0\n" for row, name in rows).rstrip())
     assert outcome(read.panel(by="name")) == {name: [row for row, of in rows if of == name] for _, name in rows}

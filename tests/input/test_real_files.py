@@ -91,6 +91,15 @@ def test_inspect_sorts_a_piped_file_and_reports_it():
     assert "skipped 1 row" in done.stderr
 
 
+def test_inspect_lists_the_series_of_a_long_or_wide_table_and_fails_if_one_does():
+    done = seqmon("inspect", "-", "--by", "name", "--format", "json", stdin="name,x\nA,1\nB,oops\nA,2\nA,3\n")
+    sound, broken = sorted(json.loads(done.stdout)["series"], key=lambda each: each["series"])
+    assert (done.returncode, sound["rows"], sound["last_value"]) == (1, 3, 3)
+    assert "line 3: 'oops'" in broken["error"] and broken["error"] in done.stderr
+    done = seqmon("inspect", "-", "--each-column", "--format", "csv", stdin="Date,a,b\n2020-01-02,5,\n2020-01-03,2,4\n")
+    assert [row[:4] for row in csv.reader(done.stdout.splitlines())][1:] == [["a", "a", "2", "0"], ["b", "b", "1", "1"]]
+
+
 def test_inspect_keeps_names_as_text():
     assert "\\x1b[31m" in seqmon("inspect", "-", stdin="\x1b[31m\n1\n").stdout
     assert "\n'=cmd()," in seqmon("inspect", "-", "--format", "csv", stdin="=cmd()\n1\n").stdout

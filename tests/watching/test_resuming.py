@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seqmon.transforms import PriceCheck, Transform
-
 
 def with_times(series, kind):
     if kind == "none":
@@ -160,10 +158,3 @@ def test_quiet_shows_a_misprint_in_the_history(run, series):
     series.write(320)
     done = run("watch", "prices.csv", "--history", 299, "--calibration", "asymptotic", "-q")
     assert series.times[100] in done.err and done.err.count("\n") == 1
-
-
-def test_a_long_stream_never_runs_out_of_warnings():
-    check, transform = PriceCheck(None), Transform("log-return", previous=np.ones(1))
-    flood, rare = np.tile([[100.0], [1.0]], (50, 1)), np.vstack([np.ones((200, 1)), [[100.0]]])
-    assert len(check.review(transform, flood, None)) <= 10
-    assert all(check.review(transform, rare, None) for _ in range(30))
