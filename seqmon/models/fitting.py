@@ -75,12 +75,16 @@ def check_history(model: Model, history: Floats) -> None:
     model.check_history(history)
 
 
-def fit_model(model: Model, history: Floats) -> Fit:
+def fit_model(model: Model, history: Floats, start: Fit | None = None) -> Fit:
+    """`start` is a fit of similar rows, from which a quick local search is enough."""
     check_history(model, history)
     units = model.units(history)
     data = units.standardise(history)
     with np.errstate(all="ignore"):
-        estimate = with_fallback(lambda: model.estimate(data))
+        first = None if start is None else model.in_units(start.user_theta, units.inverse)
+        estimate = None if first is None else model.estimate(data, first)
+        if estimate is None or not estimate.converged:
+            estimate = with_fallback(lambda: model.estimate(data))
     if not (estimate.converged and np.isfinite(estimate.theta).all()):
         raise FitError(
             f"no optimum was found for {model.label}; the history may be too short, hold many equal values "

@@ -14,7 +14,7 @@ def _window(window: Window) -> Document:
 
 
 def fitted_document(monitor: MonitorRecord) -> Document:
-    """The part of a monitor that `fit` settles for good."""
+    """The part of a monitor that `fit` settles, for good or until a standing watch renews it."""
     fit = monitor.fit
     return {
         "model": values_of(fit.model.options),
@@ -54,6 +54,7 @@ def progress_document(monitor: MonitorRecord) -> Document:
         "position": vars(position) | {"head": packed(position.head), "tail": packed(position.tail)},
         "recent": _window(monitor.recent),
         "trace": packed(monitor.trace.values),
+        "standing": monitor.standing and monitor.standing.document(),
     }
 
 

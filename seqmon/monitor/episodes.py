@@ -42,6 +42,10 @@ class Course:
     """Since this place the series has held still, as far as is known."""
     evidence: int
     """How many rows it takes to show that the series has come back."""
+    is_volatility: bool
+    """Whether the last change was one of a volatility model's volatility."""
+    usual_variance: float
+    """Of a volatility model before the episode, in standard units."""
     trained: int = 0
     """The length of the stretch when the signals were last trained on it."""
 
@@ -51,6 +55,15 @@ class StandingState:
     interval_rows: float
     """The mean number of rows between false alarms that the boundaries are set for."""
     next_review: int
+    trained_rows: int
+    """How many rows the signals have learnt from."""
+    trained_at: int
+    """The place after the last of them."""
+    cycle_rows: int = 0
+    """The length of the fit's longest cycle."""
+    swings: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    """What the storm gauge has shown outside episodes; see `promise.with_swings`."""
+    refits: int = 0
     normal_start: int = 0
     """Rows before this place belong to an earlier normal."""
     gaps: list[list[int]] = field(default_factory=list)
@@ -98,6 +111,9 @@ class StandingState:
         """Raise ValueError unless a watch can go on from it after this many observations."""
         require(are_numbers(self.interval_rows, self.calm_volatility) and self.interval_rows >= 1, "interval")
         require(are_counts(self.next_review, self.normal_start, self.calm_until, self.serial), "renewals")
+        require(are_counts(self.trained_rows, self.trained_at, least=1) and self.trained_at <= last_row, "renewals")
+        require(are_counts(self.cycle_rows, self.refits), "renewals")
+        require(len(self.swings) == 3 and are_numbers(*self.swings) and min(self.swings) >= 0, "storm gauge")
         require(self.normal_start < last_row < self.next_review, "renewals")
         for start, end in self.gaps:
             require(are_counts(start, end) and self.normal_start < start <= end < last_row, "episodes")
@@ -106,7 +122,9 @@ class StandingState:
         course = self.course
         require((course is None) == all(each.settled for each in self.episodes), "episodes")
         if course is not None:
-            require(are_counts(*vars(course).values()) and course.evidence > 1, "episodes")
+            require(are_counts(course.start, course.change, course.alarm, course.stretch, course.trained), "episodes")
+            require(are_counts(course.evidence, least=2), "episodes")
+            require(are_numbers(course.usual_variance) and course.usual_variance > 0, "episodes")
             require(self.normal_start < course.start <= course.change <= course.stretch < last_row, "episodes")
             require(course.change < course.alarm <= last_row, "episodes")
 

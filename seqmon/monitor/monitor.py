@@ -15,6 +15,8 @@ from seqmon.monitor.explanation import explain
 from seqmon.monitor.intake import Intake, saved_layout, saved_reading
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Path, Result, Step
+from seqmon.monitor.standing.baseline import PATH_DECIMALS
+from seqmon.monitor.standing.review import review
 from seqmon.numerics.kernels import count_rows
 from seqmon.options import InputOptions
 from seqmon.store.documents import encode_document, new_document
@@ -40,7 +42,7 @@ def _plain_row(value: Any, regressors: Any, width: int) -> Floats | None:
 
 
 class Monitor(MonitorRecord):
-    """Made by `seqmon.fit` or `seqmon.load`. It stops at its alarm or horizon, and stays there."""
+    """Made by `seqmon.fit` or `seqmon.load`. It stops at its alarm or horizon, unless it is a standing watch."""
 
     def __repr__(self) -> str:
         return f"<Monitor {self.fit.model.label}, n={self.n}, k={self.k}, alarm={self.alarm}>"
@@ -60,7 +62,8 @@ class Monitor(MonitorRecord):
         """Take untransformed observations, up to the alarm or the horizon. Those it has had are passed over."""
         intake = Intake("the input", is_stream=True, has_state=False, warn=issue_warning)
         paths = self._read(Frame(values, regressors, self.fit.model.is_multivariate), intake)
-        return Result(self.event, paths)
+        alarms = [event for path in paths for event in path.events if isinstance(event, Alarm)]
+        return Result(next(iter(alarms), self.event), paths)
 
     def _read(self, frame: Frame, intake: Intake) -> list[Path]:
         layout = saved_layout(self) or Layout(self.fit.model.columns, self.transform.width, self.clock)
@@ -97,14 +100,17 @@ class Monitor(MonitorRecord):
         write_atomically(path, encode_document(new_document("monitor", **monitor_document(self))))
 
     def advance(self, values: Floats, times: Ints | None) -> Path:
-        """Take some of these finite rows: a block, or those up to the alarm, the horizon or a bad row.
+        """Take some of these finite rows: a block, or those up to an event, a renewal, the horizon or a bad row.
 
         A bad row raises RowError once it is the first, so the rows before it still count.
         """
-        values = values[:BLOCK][: self._plausible_rows(None if times is None else times[:BLOCK])]
+        allowed = self.rows_allowed
+        # A standing watch stops often, and would prepare the same rows again each time.
+        most = min(allowed, BLOCK) if self.standing and allowed else BLOCK
+        values = values[:most][: self._plausible_rows(None if times is None else times[:most])]
         count_rows(len(values))
         observations, rows = self.observations(values, times)
-        observations = observations[: None if self.horizon is None else self.horizon - self.k]
+        observations = observations[:allowed]
         try:
             detectors = self._detect(observations)
         except RowError as error:
@@ -130,9 +136,7 @@ class Monitor(MonitorRecord):
             consumed=consumed,
         )
         self._move_past(values[:consumed], times, result.values, kept_times)
-        if count:
-            self._record(result)
-        return result
+        return self._record(result) if count else result
 
     def _rows_to_alarm(self, detectors: list[Floats], shape: Floats | None) -> int:
         """The rows up to the first that passes a boundary; all of them if none does."""
@@ -144,14 +148,20 @@ class Monitor(MonitorRecord):
                 count = int(crossed.argmax()) + 1
         return count
 
-    def _record(self, path: Path) -> None:
-        self.trace.extend(np.stack([each[-self.trace.capacity :] for each in path.detectors], axis=1), None)
+    def _record(self, path: Path) -> Path:
+        """`path` with the events of its last row."""
         self.k += len(path)
+        if self.standing:
+            path = review(self, path)
+        trace = np.stack([each[-self.trace.capacity :] for each in path.detectors], axis=1)
+        self.trace.extend(trace / path.critical if self.standing else trace, None)
         step = path.step(-1)
         self.latest = step
-        if step.alarm:
+        if step.alarm and not self.standing:
             time = self.time_text(self.recent.times[-1])
             self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
+            return replace(path, events=(self.event,))
+        return path
 
     def _plausible_rows(self, times: Ints | None) -> int | None:
         wrong = first_mistyped(times, self.position.last_time, self.clock)
@@ -167,7 +177,9 @@ class Monitor(MonitorRecord):
         before = [each.fork() for each in self.signals]
         with np.errstate(all="ignore"):
             data = self.fit.units.standardise(observations)
-            detectors = [each.advance(data, self.n, self.k) for each in self.signals]
+            detectors = [each.advance(data, *self.trained_counts) for each in self.signals]
+        if self.standing:
+            detectors = [path.round(PATH_DECIMALS) for path in detectors]
         # A path that has once been infinite or NaN stays so, which makes the last row the only one to check.
         if all(path[-1] < np.inf for path in detectors):
             return detectors

@@ -33,7 +33,7 @@ class MonitorRecord:
     history: Window
     recent: Window
     trace: Window
-    """Each signal's detector at the latest monitored rows."""
+    """Each signal's detector at the latest monitored rows; for a standing watch, over its boundary at the time."""
     find_stderr: Callable[[], dict[str, float | None]]
     clock: Clock | None = None
     warnings: list[str] = field(default_factory=list)
@@ -77,7 +77,9 @@ class MonitorRecord:
 
     @property
     def alarm(self) -> int | None:
-        """The k of the alarm."""
+        """The k of the alarm; for a standing watch, of its latest."""
+        if self.standing and self.standing.episodes:
+            return self.standing.episodes[-1].alarms[-1].k
         return self.event.k if self.event else None
 
     @property
@@ -88,6 +90,20 @@ class MonitorRecord:
     def last_row(self) -> int:
         """The number of the latest observation, history included."""
         return self.rows_before + self.n + self.k + self.rows_after
+
+    @property
+    def trained_counts(self) -> tuple[int, int]:
+        """How many observations the signals have learnt from, and how many they have seen since."""
+        if self.standing is None:
+            return self.n, self.k
+        return self.standing.trained_rows, self.last_row - self.standing.trained_at
+
+    @property
+    def rows_allowed(self) -> int | None:
+        """How many more observations the signals may take as they are: up to the horizon, or the next review."""
+        if self.standing is not None:
+            return self.standing.next_review - self.last_row
+        return None if self.horizon is None else self.horizon - self.k
 
     def time_text(self, time: int) -> str | None:
         return None if self.clock is None or time == NO_TIME else self.clock.text(time)

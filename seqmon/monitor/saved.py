@@ -11,9 +11,11 @@ from seqmon.errors import FileError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.models.registry import create_model
+from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Alarm, Step
+from seqmon.monitor.standing.storm import StormGauge, storm_signal
 from seqmon.monitor.validation import validate
 from seqmon.options import ModelOptions, MonitorOptions, build
 from seqmon.options.monitor import KEPT_RECENT
@@ -45,6 +47,12 @@ def _model(fitted: Document, own: OwnModel | None) -> Model:
     return model
 
 
+def _signal(model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> TrainedSignal:
+    if fitted["detector"] == StormGauge.kind:
+        return storm_signal(model, _floats(fitted["theta"]), StormGauge.restore(fitted, progress, options))
+    return TrainedSignal.restore(model, fitted, progress, options)
+
+
 def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = None) -> Monitor:
     """Call within `decoding`."""
     model = _model(fitted, own)
@@ -52,7 +60,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
     units = model.units_class.from_dict(fitted["units"])
     fit = Fit(model, units, _floats(fitted["theta"]), tuple(fitted["at_bound"]))
     documents = zip(fitted["signals"], progress["signals"], strict=True)
-    signals = [TrainedSignal.restore(model, fixed, moving, options) for fixed, moving in documents]
+    signals = [_signal(model, fixed, moving, options) for fixed, moving in documents]
 
     def rows(text: str) -> np.ndarray:
         return unpacked(text).reshape(-1, len(model.columns))
@@ -85,6 +93,7 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         rows_after=progress["rows_after"],
         latest=None if progress["latest"] is None else Step(**progress["latest"]),
         event=None if progress["alarm"] is None else Alarm(**progress["alarm"]),
+        standing=StandingState.restore(progress["standing"]) if options.false_alarm_every else None,
     )
     validate(monitor)
     return monitor

@@ -13,10 +13,12 @@ from seqmon.calibration.bootstrap import Progress
 from seqmon.clock import Clock
 from seqmon.errors import Grave, RowError, UsageError
 from seqmon.models.base import Model
-from seqmon.models.fitting import fit_model, fit_warnings, standard_errors
+from seqmon.models.fitting import Fit, fit_model, fit_warnings, standard_errors
 from seqmon.monitor.advice import advice, history_test
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.standing.baseline import Baseline
+from seqmon.monitor.standing.renewal import first_baseline
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import MonitorOptions
 from seqmon.options.monitor import KEPT_RECENT
@@ -34,6 +36,17 @@ def _horizon(options: MonitorOptions, n: int) -> int | None:
     return rows
 
 
+def _fixed_baseline(
+    fit: Fit, history: Floats, options: MonitorOptions, is_differenced: bool, progress: Progress | None
+) -> Baseline:
+    n = len(history)
+    horizon = _horizon(options, n)
+    settled = replace(options, calibration=calibration.chosen_method(fit.model, fit.theta, n, options))
+    signals, left_out = train_signals(fit, history, settled, is_differenced)
+    boundaries = calibration.calibrate(fit, history, signals, horizon, settled, progress)
+    return Baseline(fit, signals, boundaries, fit_warnings(fit, n) + left_out)
+
+
 def train_monitor(
     model: Model,
     history: Floats,
@@ -47,33 +60,38 @@ def train_monitor(
     """`history` is already transformed; `transform` and `position` stand at its end."""
     chosen_signals(model, options)
     model.param_indices(options.params)
-    if not calibration.needs_no_simulation(model, options):
+    is_standing = options.false_alarm_every is not None
+    if not (is_standing or calibration.needs_no_simulation(model, options)):
         expect_heavy_work()
     fit = fit_model(model, history)
     n = len(history)
-    warnings = fit_warnings(fit, n)
-    horizon = _horizon(options, n)
-    settled = replace(options, calibration=calibration.chosen_method(model, fit.theta, n, options))
-    signals, left_out = train_signals(fit, history, settled, transform.takes_differences)
-    warnings += left_out
-    boundaries = calibration.calibrate(fit, history, signals, horizon, settled, progress)
+    standing = None
+    if is_standing:
+        baseline, standing = first_baseline(fit, history, times, options, transform.takes_differences)
+    else:
+        baseline = _fixed_baseline(fit, history, options, transform.takes_differences, progress)
     long_run = options.covariance == "hac" or (options.covariance is None and model.has_correlated_psi)
     monitor = Monitor(
-        fit=fit,
+        fit=baseline.fit,
         options=options,
         n=n,
-        horizon=horizon,
-        signals=signals,
-        calibration=boundaries,
+        horizon=_horizon(options, n),
+        signals=baseline.signals,
+        calibration=baseline.calibration,
         transform=transform,
         position=position,
         history=Window(KEPT_HISTORY, history, times),
         recent=Window(KEPT_RECENT, history[:0]),
-        trace=Window(KEPT_RECENT, np.empty((0, len(signals)))),
+        trace=Window(KEPT_RECENT, np.empty((0, len(baseline.signals)))),
         find_stderr=partial(standard_errors, fit, history, long_run),
         clock=clock,
-        warnings=warnings,
+        warnings=baseline.warnings,
+        standing=standing,
     )
+    if is_standing:
+        # Its first history is soon replaced, so only doubts about the model itself are worth telling.
+        monitor.warnings += [each for each in advice(monitor) if isinstance(each, Grave)]
+        return monitor
     monitor.history_test, instability = history_test(monitor, history, times)
     monitor.warnings += instability + advice(monitor)
     return monitor

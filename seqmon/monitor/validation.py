@@ -64,6 +64,8 @@ def validate(monitor: MonitorRecord) -> None:
     with np.errstate(all="ignore"):
         _check_fit(monitor)
         _check_progress(monitor)
+        if monitor.standing:
+            monitor.standing.check(monitor.last_row)
         rows = monitor.fit.units.standardise(monitor.history.values[-_TRIAL_ROWS:])
         require(np.isfinite(rows).all(), "units")
         for signal in monitor.signals:

@@ -13,7 +13,7 @@ KEPT_RECENT = 10_000
 SIGNALS = ("score", "magnitude", "surge", "residual", "variance", "residual+variance")
 
 # A standing watch chooses its own signals and boundaries, so it honours these options alone.
-STANDING_OPTIONS = frozenset({"false_alarm_every", "direction", "min_change", "shocks", "seed", "locate"})
+STANDING_OPTIONS = frozenset({"false_alarm_every", "direction", "min_change", "covariance", "shocks", "seed"})
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,8 @@ def fit_document(monitor: Monitor) -> dict[str, Any]:
         "trend": monitor.fit.units.has_trend,
         "choice": monitor.choice,
         "last_time": monitor.time_text(monitor.history.times[-1]),
-        "level": monitor.options.level,
+        "level": None if monitor.standing else monitor.options.level,
+        "false_alarm_every": monitor.options.false_alarm_every,
         "horizon": monitor.horizon,
         "calibration": calibration.method,
         "replicates": calibration.replicates,
@@ -47,12 +48,20 @@ def fit_rows(document: dict[str, Any]) -> list[tuple[str, float, float | None]]:
 
 
 def _meaning(monitor: Monitor) -> str:
+    if monitor.standing:
+        return (
+            "An alarm is raised when a detector passes its boundary. This is a standing watch: it renews its fit by "
+            "itself and goes on after alarms. If nothing changes, expect a false alarm about every "
+            f"{monitor.standing.interval_rows:,.0f} observations."
+        )
+    assert monitor.history_test is not None
+    verdict = "shows no change" if monitor.history_test["stable"] else "seems to change"
     span = f"within the next {monitor.horizon:,} observations" if monitor.horizon else "at any time"
     level = f"{100 * monitor.options.level:.3g}%"
     basis = _BASES[monitor.calibration.method].format(runs=monitor.calibration.replicates)
     return (
         f"An alarm is raised when a detector passes its boundary. If nothing changes, the chance of that {span} "
-        f"is about {level}. {basis}"
+        f"is about {level}. {basis} The history itself {verdict} (p = {monitor.history_test['pvalue']:.2g})."
     )
 
 
@@ -73,14 +82,12 @@ def fit_text(monitor: Monitor) -> str:
     method += with_cycles_in_words(document["season"], document["trend"])
     title = f"{model.label}{method} fitted to {monitor.n:,} {what[monitor.transform.kind]} of {columns}{until}"
     signals = [(each.name, each.detector.kind, round(monitor.boundary[each.name], 3)) for each in monitor.signals]
-    test = document["history_test"]
-    verdict = "shows no change" if test["stable"] else "seems to change"
     return "\n".join(
         [
             printable(title) + "\n",
             *_choice(monitor),
             table_lines([("parameter", "estimate", "std. error"), *fit_rows(document)]),
             table_lines([("signal", "detector", "boundary"), *signals]),
-            textwrap.fill(f"{_meaning(monitor)} The history itself {verdict} (p = {test['pvalue']:.2g}).", 100) + "\n",
+            textwrap.fill(_meaning(monitor), 100) + "\n",
         ]
     )

@@ -1,0 +1,91 @@
+"""What a standing watch compares new rows with: a fit, signals trained on normal rows, and their boundaries."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.calibration.boundaries import Calibration
+from seqmon.calibration.scan_limits import limit_to_rate
+from seqmon.detectors.base import Reference
+from seqmon.models.fitting import Fit
+from seqmon.monitor.episodes import StandingState
+from seqmon.monitor.standing import promise
+from seqmon.monitor.standing.storm import StormGauge, storm_signal
+from seqmon.options import MonitorOptions
+from seqmon.signals.trained import TrainedSignal, train_signals
+
+# The scan's longest window. A smaller change than this can show is absorbed.
+LONGEST_WINDOW = 192
+# Compiled and plain kernels differ in their last bits. Estimates and paths are rounded, so that no event does.
+ESTIMATE_DIGITS = 8
+PATH_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Baseline:
+    fit: Fit
+    signals: list[TrainedSignal]
+    calibration: Calibration
+    warnings: list[str]
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def rounded_fit(fit: Fit) -> Fit:
+    return replace(fit, theta=np.array([significant(each, ESTIMATE_DIGITS) for each in fit.theta.tolist()]))
+
+
+def standard_returns(fit: Fit, rows: Floats) -> Floats:
+    return fit.units.standardise(rows)[:, 0]
+
+
+def has_gauge(fit: Fit, options: MonitorOptions) -> bool:
+    return fit.model.is_volatility and options.direction != "down"
+
+
+def trained_gauge(fit: Fit, rows: Floats, options: MonitorOptions) -> StormGauge | None:
+    """For the row after these normal ones, if the watch has a gauge."""
+    if not has_gauge(fit, options):
+        return None
+    return StormGauge.train(Reference(standard_returns(fit, rows)[None, :], [0]), options)
+
+
+def _harmless_factor(fit: Fit, gauge: StormGauge, options: MonitorOptions) -> float:
+    """By how much `--min-change` lets volatility rise."""
+    change = options.min_change
+    if change is None:
+        return 1.0
+    return 1 + change.amount / (1.0 if change.is_share else gauge.usual**0.5 * float(fit.units.scale[0]))
+
+
+def train_baseline(
+    fit: Fit,
+    rows: Floats,
+    replayed: int,
+    gauge: StormGauge | None,
+    state: StandingState,
+    options: MonitorOptions,
+    is_differenced: bool,
+) -> Baseline:
+    """A baseline for the row after `rows`.
+
+    It learns nothing from the last `replayed` of them, which are scanned instead. So a change that has begun in
+    them and has not been reported yet is neither learnt nor forgotten.
+    """
+    learnt = len(rows) - replayed
+    signals, warnings = train_signals(fit, rows[:learnt], options, is_differenced)
+    swing = promise.typical_swing(state.swings) if gauge else None
+    rate = promise.scan_rate(state.interval_rows, swing)
+    critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
+    if replayed:
+        data = fit.units.standardise(rows[learnt:])
+        for signal in signals:
+            signal.advance(data, learnt, 0)
+    if gauge and swing:
+        signals.append(storm_signal(fit.model, fit.theta, gauge))
+        critical.append(promise.storm_boundary(state.interval_rows, swing) * _harmless_factor(fit, gauge, options))
+    calibration = Calibration("formula", tuple(round(each, 4) for each in critical))
+    return Baseline(fit, signals, calibration, warnings)

@@ -1,0 +1,147 @@
+"""Starting a standing watch, and renewing its fit. When and from which rows depends on the rows alone."""
+
+from functools import partial
+
+import numpy as np
+
+from seqmon.arrays import Floats, Ints
+from seqmon.clock import NO_TIME
+from seqmon.models.fitting import Fit, fit_model, standard_errors
+from seqmon.monitor.episodes import StandingState
+from seqmon.monitor.record import MonitorRecord
+from seqmon.monitor.results import Notice
+from seqmon.monitor.standing import promise
+from seqmon.monitor.standing.baseline import (
+    LONGEST_WINDOW,
+    Baseline,
+    has_gauge,
+    rounded_fit,
+    standard_returns,
+    train_baseline,
+    trained_gauge,
+)
+from seqmon.monitor.standing.kept_rows import (
+    normal_rows,
+    oldest_kept,
+    state_of,
+    time_at,
+    times_between,
+    unbroken_since,
+)
+from seqmon.monitor.standing.storm import LONGEST, StormGauge, robust_variance
+from seqmon.options import MonitorOptions
+
+# A fit learns from this share of the interval between false alarms, or from this many cycles, within these bounds.
+WINDOW_SHARE = 0.4
+WINDOW_CYCLES = 8
+FEWEST_WINDOW_ROWS = 250
+MOST_WINDOW_ROWS = 6_000
+# It is renewed after this share of its own rows.
+RENEWAL_SHARE = 1 / 3
+# Signals can be trained on so few rows.
+FEWEST_ROWS = 12
+# A search from an estimate on a bound may stay there for ever, so every so often one starts afresh.
+FRESH_SEARCH_EVERY = 8
+
+
+def _next_renewal(now: int, rows: int) -> int:
+    return now + max(int(RENEWAL_SHARE * rows), FEWEST_ROWS)
+
+
+def window_rows(state: StandingState) -> int:
+    wanted = max(WINDOW_SHARE * state.interval_rows, WINDOW_CYCLES * state.cycle_rows, FEWEST_WINDOW_ROWS)
+    return int(min(wanted, max(MOST_WINDOW_ROWS, 2.2 * state.cycle_rows)))
+
+
+def first_baseline(
+    fit: Fit, history: Floats, times: Ints | None, options: MonitorOptions, is_differenced: bool
+) -> tuple[Baseline, StandingState]:
+    """What a standing watch begins with, from the fit of its first history."""
+    assert options.false_alarm_every is not None
+    fit = rounded_fit(fit)
+    rows = len(history)
+    state = StandingState(
+        interval_rows=promise.interval_in_rows(options.false_alarm_every, np.empty(0, int) if times is None else times),
+        next_review=0,
+        trained_rows=rows,
+        trained_at=rows,
+        cycle_rows=fit.units.cycle_rows(history),
+    )
+    state.next_review = _next_renewal(rows, min(rows, window_rows(state)))
+    with np.errstate(all="ignore"):
+        if has_gauge(fit, options) and rows > LONGEST:
+            returns = standard_returns(fit, history)
+            trial = StormGauge.of(robust_variance(returns), returns[:LONGEST])
+            state.swings = promise.with_swings(state.swings, trial.advance(returns[None, LONGEST:], 0, 0))
+        gauge = trained_gauge(fit, history, options)
+        return train_baseline(fit, history, 0, gauge, state, options, is_differenced), state
+
+
+def retrain(monitor: MonitorRecord, fit: Fit, rows: Floats, replayed: int, gauge: StormGauge | None) -> None:
+    """Give the monitor a baseline from these rows, which end with its latest. On an error it is as it was."""
+    state = state_of(monitor)
+    is_differenced = monitor.transform.takes_differences
+    baseline = train_baseline(fit, rows, replayed, gauge, state, monitor.options, is_differenced)
+    monitor.signals = baseline.signals
+    monitor.calibration = baseline.calibration
+    state.trained_rows = len(rows) - replayed
+    state.trained_at = monitor.last_row - replayed
+    state.serial += 1
+
+
+def _refit(monitor: MonitorRecord, rows: Floats, replayed: int, is_afresh: bool) -> None:
+    state = state_of(monitor)
+    old = monitor.fit
+    history = rows[: len(rows) - replayed].copy()
+    is_stuck = bool(old.at_bound) and state.refits % FRESH_SEARCH_EVERY == FRESH_SEARCH_EVERY - 1
+    fit = rounded_fit(fit_model(old.model, history, start=None if is_afresh or is_stuck else old))
+    retrain(monitor, fit, rows, replayed, trained_gauge(fit, rows, monitor.options))
+    monitor.fit = fit
+    monitor.find_stderr = partial(standard_errors, fit, history, fit.model.has_correlated_psi)
+    vars(monitor).pop("stderr", None)
+    state.cycle_rows = fit.units.cycle_rows(history)
+    state.refits += 1
+
+
+def rows_to_refit(monitor: MonitorRecord) -> int:
+    """With fewer normal rows, the last fit is the better one."""
+    model = monitor.fit.model
+    return max(model.min_rows, min(monitor.n, model.advised_rows) // 2, 2 * state_of(monitor).cycle_rows)
+
+
+def _follow_pace(monitor: MonitorRecord) -> None:
+    """A duration is another number of rows once the rows come more or less often."""
+    interval = monitor.options.false_alarm_every
+    assert interval is not None
+    times = times_between(monitor, monitor.last_row - MOST_WINDOW_ROWS, monitor.last_row)
+    if interval.seconds is None or times[-1] == NO_TIME or promise.rows_a_year(times):
+        state_of(monitor).interval_rows = promise.interval_in_rows(interval, times)
+
+
+def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = False) -> list[Notice]:
+    """Fit and train anew on the latest normal rows. If the refit fails, the last good fit stays.
+
+    Without `replays`, the latest rows are learnt too: they have been judged already.
+    """
+    state = state_of(monitor)
+    now = monitor.last_row
+    _follow_pace(monitor)
+    state.swings = promise.faded(state.swings)
+    state.gaps = [gap for gap in state.gaps if gap[1] > oldest_kept(monitor)]
+    rows = normal_rows(monitor, now, window_rows(state) + LONGEST_WINDOW)
+    replayed = min(LONGEST_WINDOW, len(rows) // 4, now - unbroken_since(monitor)) if replays else 0
+    state.next_review = _next_renewal(now, len(rows) - replayed)
+    notices = []
+    if len(rows) - replayed >= rows_to_refit(monitor):
+        try:
+            _refit(monitor, rows, replayed, is_afresh)
+        except Exception as error:  # A user's own model may raise anything, and the watch must go on.
+            if not state.is_failing:
+                message = f"the fit could not be renewed, so the last good one stays in use: {error}"
+                notices.append(Notice(monitor.k, time_at(monitor, now), message))
+            state.is_failing = True
+        else:
+            state.is_failing = False
+            return []
+    retrain(monitor, monitor.fit, rows, replayed, trained_gauge(monitor.fit, rows, monitor.options))
+    return notices
