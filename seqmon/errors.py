@@ -52,6 +52,10 @@ class RowError(DataError):
         return f"row {self.index + 1}: {self.problem}"
 
 
+class LineError(DataError):
+    """A RowError with its place in the input named."""
+
+
 class FitError(SeqmonError):
     """No usable estimate could be found."""
 

@@ -50,7 +50,9 @@ class Command:
             parameters.insert(0, _keyword("arguments", list[str] | None, default))
         invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         invoke.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command(self.name, help=inspect.getdoc(self.run))(invoke)
+        help_text = inspect.getdoc(self.run) or ""
+        # Left to itself, the overview would cut each command's line short.
+        app.command(self.name, help=help_text, short_help=help_text.partition("\n")[0])(invoke)
 
 
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:

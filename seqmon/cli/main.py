@@ -13,7 +13,7 @@ from seqmon.numerics.kernels import announce_compilation
 from seqmon.output import messages
 
 # Each is a module of this package with a COMMAND. They import what is heavy only when they run.
-COMMANDS = ("fit", "watch", "test", "inspect", "critval", "simulate", "study")
+COMMANDS = ("watch", "status", "reset", "drop", "fit", "test", "inspect", "critval", "simulate", "study")
 
 
 def _show_version(wanted: bool) -> None:
@@ -31,8 +31,8 @@ def _overview(
 
     \b
     Examples:
-      seqmon fit prices.csv --history-end 2023-12-31 -o monitor.json
-      seqmon watch prices.csv -m monitor.json
+      seqmon watch prices/*.csv --state watch.db
+      seqmon status watch.db
 
     \b
     Exit codes:

@@ -10,21 +10,26 @@ from seqmon.output import messages
 
 
 def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
-    """Monitor a file or standard input, and exit 3 at the alarm.
+    """Watch files or standard input for a change, and exit 3 if there is an alarm.
 
-    Give a monitor saved by `seqmon fit`, or --history or --history-end to fit one first.
+    With no monitor and no history named, it is a standing watch: it chooses its model, renews its fit and goes on
+    after alarms. With --state, each run takes only the new rows.
+
+    For one alarm against a fixed history, at a --level of your choice, give a monitor saved by `seqmon fit`, or
+    --history or --history-end to fit one first.
 
     \b
     Examples:
-      seqmon watch prices.csv --history-end 2023-12-31
-      tail -f ticks.csv | seqmon watch - -m monitor.json --format jsonl
-      seqmon watch prices.csv -m monitor.json --state state.json --max-age 5d --quiet
+      seqmon watch prices/*.csv --state watch.db --quiet
+      seqmon watch prices.csv --false-alarm-every 20y --plot alarms.png
+      tail -f latency.csv | seqmon watch - --direction up --stop-on-alarm
+      seqmon watch prices.csv --history-end 2023-12-31 --level 0.05
       seqmon watch portfolio.csv --by Symbol -m monitors.db --state state.db
     """
     options = parsed(arguments, settings, WATCH_GROUPS)
 
     from seqmon.output.choice import listener_for
-    from seqmon.output.portfolio_report import emit_outcomes
+    from seqmon.output.portfolio_report import emit_outcomes, expectation
     from seqmon.output.publishing import watch_and_publish
     from seqmon.output.stream import JsonDocument
     from seqmon.watching.members import portfolio_of
@@ -38,6 +43,8 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
         emit_outcomes(options.format, watched.outcomes, listener.events if isinstance(listener, JsonDocument) else [])
     elif watched.outcomes[0].trouble:
         messages.error(watched.outcomes[0].trouble)
+    elif watched.outcomes[0].interval_rows:
+        messages.note(expectation(watched.outcomes))
     return watched.exit_code
 
 

@@ -10,15 +10,17 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY
 from seqmon.data_checks import DataCheck, Stretch
-from seqmon.errors import DataError, RowError, Warn
-from seqmon.input import Layout, Rows
+from seqmon.errors import DataError, LineError, RowError, Warn
+from seqmon.input import BadRows, Layout, Rows
 from seqmon.monitor.cursor import Cursor, Overlap
 from seqmon.monitor.matching import CONVINCING_ROWS
 from seqmon.monitor.memory import NO_TIME
 from seqmon.monitor.record import MonitorRecord
+from seqmon.monitor.refusals import verdict_on_another
 from seqmon.monitor.revisions import differences
 from seqmon.options import InputOptions
 from seqmon.store.documents import decoding
+from seqmon.tabular import MISTYPED
 
 MOST_REPORTED = 1_000
 LATEST_TIMES = 500
@@ -55,17 +57,19 @@ def naming_lines(where: str, rows: Rows, layout: Layout) -> Iterator[None]:
     try:
         yield
     except RowError as error:
-        raise DataError(f"{row_place(where, layout, rows.lines[error.index])}: {error.problem}") from None
+        raise LineError(f"{row_place(where, layout, rows.lines[error.index])}: {error.problem}") from None
 
 
 class Intake:
     """One reading of one input. `has_state` says that the monitor has been through this series before."""
 
-    def __init__(self, where: str, is_stream: bool, has_state: bool, warn: Warn) -> None:
+    def __init__(self, where: str, is_stream: bool, has_state: bool, warn: Warn, note: Warn = lambda _: None) -> None:
         self.where = where
         self.is_stream = is_stream
         self.has_state = has_state
         self.warn = warn
+        self.skips_bad_rows = False
+        self.bad_rows = BadRows(where, warn, note)
         self.caught_up = False
         self.corrected: Rows | None = None
         """The input's last old rows, if it has changed the very last since the monitor took it."""
@@ -174,11 +178,39 @@ class Intake:
         width = monitor.transform.width
         earlier = monitor.position.tail[:, :width]
         earlier_times = _NO_TIMES if rows.times is None else latest_times(monitor)
+        if len(earlier_times) and monitor.position.skipped_at_end:
+            # A row that was skipped is not absent.
+            earlier_times = np.append(earlier_times, monitor.position.last_time or earlier_times[-1])
         with naming_lines(self.where, rows, layout):
-            used = take(rows.values, rows.times)
+            try:
+                used = take(rows.values, rows.times)
+            except RowError as error:
+                if not self.skips_bad_rows:
+                    raise
+                if error.index:
+                    return self.feed(monitor, take, rows[: error.index], layout)
+                self._skip(monitor, rows[:1], layout, error.problem)
+                return 1
+        monitor.position.skipped_at_end = 0
         taken = rows[:used]
         rows_before = monitor.position.rows - used
         stretch = Stretch(taken.values[:, :width], taken.times, monitor.clock, earlier, earlier_times, rows_before)
         for message in self._check.review(monitor.transform.kind, stretch):
             self.warn(message)
         return used
+
+    def _skip(self, monitor: MonitorRecord, row: Rows, layout: Layout, problem: str) -> None:
+        verdict = verdict_on_another(monitor)
+        if verdict:
+            raise RowError(0, f"{verdict}, which is too many to skip; {problem}")
+        place = f"{'row' if layout.text is None else 'line'} {row.lines[0]}"
+        if row.times is not None:
+            place += f", {monitor.time_text(row.times[0])}"
+        self.bad_rows.add(place, problem, age=monitor.position.rows)
+        self.bad_rows.report(final=False)
+        if problem != MISTYPED:
+            # A counter goes on from its new value.
+            monitor.transform.anchor(row.values)
+            monitor.position.advance(row.values, row.times)
+            monitor.position.skipped += 1
+            monitor.position.skipped_at_end += 1

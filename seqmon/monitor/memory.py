@@ -64,6 +64,9 @@ class Position:
     """How many rows had that last time."""
     reported: list[int] = field(default_factory=list)
     """Rows whose revision the user has been told of, by time or by number."""
+    skipped: int = 0
+    """Rows that the model could not take, and that --bad-rows skip has passed over."""
+    skipped_at_end: int = 0
 
     @classmethod
     def after(cls, values: Floats, times: Ints | None) -> "Position":

@@ -78,6 +78,7 @@ class Monitor(MonitorRecord):
         return self._feed(intake, new, source.layout)
 
     def _feed(self, intake: Intake, rows: Rows, layout: Layout) -> list[Path]:
+        intake.skips_bad_rows = self.source.get("bad_rows") == "skip"
         paths = []
         # Faulting in a fresh page for every few hundred results would take a third of the time. One large
         # array gets huge pages.

@@ -9,6 +9,7 @@ from seqmon.models.units import median
 from seqmon.monitor.matching import DRIFT
 from seqmon.monitor.memory import NO_TIME
 from seqmon.monitor.record import MonitorRecord
+from seqmon.monitor.refusals import refused_rows
 from seqmon.transforms import Transform
 
 # A difference must pass a vendor's drift, and this share of a typical deviation:
@@ -113,6 +114,10 @@ def differences(monitor: MonitorRecord, values: Floats, times: Ints | None) -> D
     kind = monitor.transform.kind
     observations, rows = Transform(kind, monitor.transform.width).apply(values)
     kept = _kept(monitor)
+    if monitor.position.skipped:
+        refused = list(refused_rows(monitor.fit.model, observations, len(observations)))
+        observations = np.delete(observations, refused, axis=0)
+        rows = np.delete(rows, refused)
     if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
         # Far quicker than picking each.
         rows = slice(rows[0], rows[-1] + 1)  # type: ignore[assignment]

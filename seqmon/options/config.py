@@ -12,10 +12,11 @@ from seqmon.options.monitor import MonitorOptions
 from seqmon.options.parsed import FIT_GROUPS, TEST_GROUPS, WATCH_GROUPS
 from seqmon.options.reading import HistoryOptions, InputOptions
 from seqmon.options.retrospective import TestOptions
+from seqmon.options.run import StatusOptions
 
-_PATHS = ("file", "monitor", "state", "output", "metrics", "plot")
+_PATHS = ("file", "monitor", "state", "output", "metrics", "plot", "report")
 _PER_SERIES = (InputOptions, HistoryOptions, ModelOptions, MonitorOptions, TestOptions)
-SHARED_GROUPS = {*FIT_GROUPS, *WATCH_GROUPS, *TEST_GROUPS}
+SHARED_GROUPS = {StatusOptions, *FIT_GROUPS, *WATCH_GROUPS, *TEST_GROUPS}
 """The options of `fit`, `watch` and `test`, whose config the Python interface can share."""
 
 

@@ -4,13 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
+from seqmon.errors import UsageError
 from seqmon.options.declare import Settings, build
+from seqmon.options.interval import Interval
 from seqmon.options.model import ModelOptions
 from seqmon.options.monitor import MonitorOptions
 from seqmon.options.output import OutputOptions, PlotOptions, QuietOptions
 from seqmon.options.reading import HistoryOptions, InputOptions
 from seqmon.options.retrospective import TestOptions
-from seqmon.options.run import FleetOptions, SaveOptions, WatchOptions, WorkerOptions
+from seqmon.options.run import FleetOptions, SaveOptions, StatusOptions, WatchOptions, WorkerOptions
 
 Group = TypeVar("Group")
 
@@ -44,6 +46,7 @@ class Options:
     workers: WorkerOptions = field(default_factory=WorkerOptions)
     format: str = "auto"
     plot: str | None = None
+    report: str | None = None
     quiet: bool = False
     given: frozenset[str] = frozenset()
     """The options that the user set, by a flag, a config file or a preset."""
@@ -64,6 +67,21 @@ class Options:
     def names_history(self) -> bool:
         return self.history != HistoryOptions()
 
+    @property
+    def picks_history(self) -> bool:
+        return self.monitor.false_alarm_every is not None and not self.names_history
+
+    def for_new_series(self) -> "Options":
+        """For a watch that has no monitor for a series. Unless a history is named, it is a standing one."""
+        if self.names_history or self.monitor.false_alarm_every:
+            return self
+        if self.given & {"level", "horizon", "horizon_ratio", "restart", "preset"}:
+            raise UsageError(
+                "--level, a horizon, --preset and --restart are for a fixed history: give a saved monitor (-m FILE), "
+                "--history N or --history-end TIME, or drop them for a standing watch"
+            )
+        return _standing(replace(self, monitor=replace(self.monitor, false_alarm_every=Interval("auto"))))
+
     def among(self, sharers: int) -> "Options":
         return replace(self, sharers=sharers)
 
@@ -72,6 +90,20 @@ class Options:
         chosen = values_of(self.model) | values_of(self.monitor) | values_of(self.history)
         chosen |= {"transform": self.reading.transform, "family": self.portfolio.family}
         return {name: value for name, value in chosen.items() if name in self.given}
+
+
+def _standing(options: Options) -> Options:
+    """With a standing watch's own defaults."""
+    if "level" in options.given:
+        raise UsageError("--level and --false-alarm-every are two different promises; give one")
+    if options.watch.restart:
+        raise UsageError("a standing watch goes on after an alarm by itself; drop --restart")
+    model = options.model
+    # An option of the default model's own shows that the user has that one in mind.
+    if not options.given & {"model", "order", "mean", "arma", "errors"}:
+        model = replace(model, model="auto")
+    reading = replace(options.reading, bad_rows=options.reading.bad_rows or "skip")
+    return replace(options, model=model, reading=reading)
 
 
 def _plain(value: Any) -> Any:
@@ -95,19 +127,20 @@ def parse_options(settings: Settings, groups: Collection[type]) -> Options:
         return build(group, {**settings, **overrides}) if group in groups else group()
 
     test = parsed(TestOptions)
-    return Options(
+    options = Options(
         reading=parsed(InputOptions),
         history=parsed(HistoryOptions),
         # A test takes a list of alphas.
         model=parsed(ModelOptions, alpha=test.alpha[0]) if TestOptions in groups else parsed(ModelOptions),
         monitor=parsed(MonitorOptions),
         test=test,
-        watch=parsed(WatchOptions),
+        watch=WatchOptions(max_age=parsed(StatusOptions).max_age) if StatusOptions in groups else parsed(WatchOptions),
         save=parsed(SaveOptions),
         portfolio=parsed(FleetOptions),
         workers=parsed(WorkerOptions),
         format=parsed(OutputOptions).format,
         plot=parsed(PlotOptions).plot,
+        report=parsed(StatusOptions).report,
         quiet=parsed(QuietOptions).quiet,
         given=frozenset(name for name, value in settings.items() if value is not None),
         own_model=own_model,
@@ -115,3 +148,4 @@ def parse_options(settings: Settings, groups: Collection[type]) -> Options:
         file=settings.get("file"),
         config=settings.get("config"),
     )
+    return _standing(options) if options.monitor.false_alarm_every else options

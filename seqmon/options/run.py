@@ -15,6 +15,7 @@ class WatchOptions:
     follow: bool = option(False, SWITCH, "Keep reading as the file grows.", short="-f")
     state: str | None = option(None, text("FILE"), "Keep progress here, and resume from it.")
     max_age: float | None = option(None, DURATION, "Exit 4 if the newest row is older than this, such as 5d.")
+    stop_on_alarm: bool = option(False, SWITCH, "End a standing watch at its first new alarm, as a pipeline wants.")
     restart: bool = option(False, SWITCH, "After an alarm, refit once enough rows follow the change, and go on.")
     restart_history: int | None = option(
         None, whole(1, KEPT_RECENT), "How many are enough (default: as the history, up to 500)."
@@ -24,6 +25,16 @@ class WatchOptions:
     )
     hook_timeout: float = option(300.0, TIMEOUT, "Stop that command after this long.", shown="5m")
     metrics: str | None = option(None, text("FILE"), "Write Prometheus metrics here.")
+
+    def __post_init__(self) -> None:
+        if self.stop_on_alarm and self.restart:
+            raise UsageError("--stop-on-alarm ends the watch where --restart would go on; give one")
+
+
+@dataclass(frozen=True)
+class StatusOptions:
+    report: str | None = option(None, text("FILE.html"), "Write the same as one web page, with charts.")
+    max_age: float | None = option(None, DURATION, "Exit 4 if a newest row is older than this, such as 5d.")
 
 
 @dataclass(frozen=True)
@@ -44,4 +55,6 @@ class WorkerOptions:
 
 @dataclass(frozen=True)
 class FleetOptions(SeriesOptions):
-    family: str = option("none", choice("none", "bonferroni"), "bonferroni holds --level over all series together.")
+    family: str = option(
+        "none", choice("none", "bonferroni"), "bonferroni shares --level or --false-alarm-every among all the series."
+    )

@@ -46,13 +46,44 @@ def change_sentence(alarm: Event) -> str:
     return f"The change came after {where(alarm['change_row'], alarm['change_time'])}: {summary}."
 
 
+def _when(event: Event) -> str:
+    return f"{event['time']} (k={event['k']})" if event["time"] else f"k={event['k']}"
+
+
 def alarm_sentence(event: Event) -> str:
-    when = f"{event['time']} (k={event['k']})" if event["time"] else f"k={event['k']}"
+    start = "ALARM since" if event.get("latched") else "ALARM at"
+    if event.get("past"):
+        start = "past alarm at"
     text = (
-        f"ALARM {'since' if event.get('latched') else 'at'} {when}: the {event['signal']} detector reached "
+        f"{start} {_when(event)}: the {event['signal']} detector reached "
         f"{event['detector']:.3f}, above its boundary of {event['boundary']:.3f}."
     )
     return messages.printable(about(event.get("series"), f"{text} {change_sentence(event)}"))
+
+
+def _end_sentence(event: Event) -> str:
+    count = f"{event['k']} observation{'s' * (event['k'] != 1)}"
+    if event["event"] == "horizon":
+        return f"no change found up to the horizon of {count}"
+    if event.get("waiting"):
+        return "waiting for more rows"
+    if event.keys() & {"stale", "refitting"}:
+        return f"stopped after {count}"
+    if "unsettled" in event:
+        return f"{count} watched; " + ("the last alarm has not settled yet" if event["unsettled"] else "calm now")
+    return f"no change found in {count}"
+
+
+def event_sentence(event: Event) -> str:
+    if event["event"] == "alarm":
+        return alarm_sentence(event)
+    if event["event"] == "settled":
+        text = f"settled at {_when(event)}: {event['summary']}"
+    elif event["event"] == "restart":
+        text = f"refitted to the {event['n']} observations since the change; monitoring again"
+    else:
+        text = _end_sentence(event)
+    return messages.printable(about(event.get("series"), text))
 
 
 class Stderr(Listener):

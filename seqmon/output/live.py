@@ -17,10 +17,9 @@ from seqmon.clock import Clock
 from seqmon.interrupts import uninterrupted
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Path, Step
-from seqmon.output.console import Stderr, change_sentence
+from seqmon.output.console import Stderr, change_sentence, event_sentence
 from seqmon.output.messages import printable
 from seqmon.output.results import shown
-from seqmon.output.stream import event_sentence
 from seqmon.watching.listener import Outcome
 
 RECENT_ROWS = 8
@@ -61,6 +60,14 @@ def alarm_panel(event: dict[str, Any]) -> Panel:
             table.add_row(label, f"{value:.4g}", f"{event['after'][name]:.4g}" if event["after"] else "-")
         lines += [Text(), table]
     return Panel(Group(*lines), title="ALARM", border_style="bold red", expand=False)
+
+
+def _episode_line(event: dict[str, Any]) -> Text:
+    when = event["time"] or f"k={event['k']:,}"
+    if event["event"] == "settled":
+        return Text(printable(f"{when}  settled  {event['summary']}"), style="dim")
+    mark = ("alarm  ", "red") if event.get("past") else ("ALARM  ", "bold red")
+    return Text.assemble(f"{when}  ", mark, printable(f"  {event['summary']}"))
 
 
 class _Screen(Stderr):
@@ -107,6 +114,7 @@ class LiveSeries(_Screen):
     def __init__(self) -> None:
         super().__init__()
         self.title = ""
+        self.is_standing = False
         self.paths: deque[tuple[Path, Clock | None]] = deque(maxlen=RECENT_ROWS)
         self.peaks: list[float] = []
         self.rows_a_peak, self.rows_in_last = 1, 1
@@ -114,10 +122,11 @@ class LiveSeries(_Screen):
     def begin(self, series: str | None, monitor: Monitor) -> None:
         returns = " log-returns (%)" if monitor.transform.kind == "log-return" else ""
         horizon = f"horizon {monitor.horizon:,}" if monitor.horizon else "no horizon"
-        self.title = printable(
-            f"{monitor.fit.model.label} on {monitor.fit.model.columns[0]:.40}{returns}: "
-            f"history {monitor.n:,}, level {monitor.options.level:g}, {horizon}"
-        )
+        promise = f"history {monitor.n:,}, level {monitor.options.level:g}, {horizon}"
+        self.is_standing = monitor.standing is not None
+        if self.is_standing:
+            promise = "a standing watch"
+        self.title = printable(f"{monitor.fit.model.label} on {monitor.fit.model.columns[0]:.40}{returns}: {promise}")
         self.paths.clear()
         self.peaks, self.rows_a_peak, self.rows_in_last = [], 1, 1
         if not monitor.finished:
@@ -190,6 +199,10 @@ class LiveSeries(_Screen):
         return [*lines, Text.assemble("so far".ljust(indent), *spark)]
 
     def event(self, event: dict[str, Any]) -> None:
+        if self.is_standing and event["event"] != "end":
+            # Each episode stays on the screen, above the table.
+            self.console.print(_episode_line(event))
+            return
         if event["event"] != "restart":
             self.close()
         self.console.print(alarm_panel(event) if event["event"] == "alarm" else Text(event_sentence(event)))
@@ -223,5 +236,6 @@ class LiveFleet(_Screen):
         return Group(table, Text(f"and {len(ranked) - most:,} more", style="dim")) if len(ranked) > most else table
 
     def event(self, event: dict[str, Any]) -> None:
-        if event["event"] in ("alarm", "restart"):
-            self.console.print(Text(event_sentence(event), style="bold red" if event["event"] == "alarm" else ""))
+        if event.get("past") or event["event"] not in ("alarm", "restart"):
+            return
+        self.console.print(Text(event_sentence(event), style="bold red" if event["event"] == "alarm" else ""))

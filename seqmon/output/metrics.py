@@ -18,10 +18,14 @@ def _newest(outcome: Outcome) -> float | None:
         return None
 
 
+def _is_stale(outcome: Outcome) -> bool:
+    return outcome.has_lapsed or outcome.status == "behind"
+
+
 GAUGES: dict[str, tuple[str, Callable[[Outcome], float | None]]] = {
-    "alarm": ("1 if the series is in alarm.", lambda each: each.status == "alarm"),
+    "alarm": ("1 if the series is in alarm.", lambda each: each.status == "alarm" or each.in_episode),
     "failed": ("1 if the run failed for the series.", lambda each: each.failure is not None),
-    "stale": ("1 if its data are too old or its horizon is over.", lambda each: each.has_lapsed),
+    "stale": ("1 if its data are too old or its horizon is over.", _is_stale),
     "observations": ("Observations monitored so far.", lambda each: each.latest.k if each.latest else 0),
     "detector": ("The detector nearest its boundary.", lambda each: each.latest.detector if each.latest else None),
     "boundary": ("The boundary of that detector.", lambda each: each.latest.boundary if each.latest else None),

@@ -9,25 +9,12 @@ from seqmon.clock import Clock
 from seqmon.json_text import json_line
 from seqmon.monitor.results import Path
 from seqmon.output import messages
-from seqmon.output.console import Stderr, alarm_sentence
+from seqmon.output.console import Stderr, alarm_sentence, event_sentence
 from seqmon.output.results import csv_lines, shown
-from seqmon.watching.listener import about
 
 CSV_COLUMNS = ("k", "time", "value", "signal", "detector", "boundary", "alarm")
 # From this many rows, importing pyarrow's compute functions pays.
 BULK_ROWS = 3_000
-
-
-def event_sentence(event: dict[str, Any]) -> str:
-    if event["event"] == "alarm":
-        return alarm_sentence(event)
-    count = f"{event.get('k')} observation{'s' * (event.get('k') != 1)}"
-    text = {
-        "restart": f"refitted to the {event.get('n')} observations since the change; monitoring again",
-        "horizon": f"no change found up to the horizon of {count}",
-        "end": f"stopped after {count}" if event.keys() & {"stale", "refitting"} else f"no change found in {count}",
-    }
-    return messages.printable(about(event.get("series"), text[event["event"]]))
 
 
 def _number(value: float) -> str:
@@ -104,7 +91,7 @@ class Csv(Stderr):
         self._start()
         if event["event"] == "alarm":
             messages.announce(alarm_sentence(event))
-        elif "series" not in event or event["event"] == "restart":
+        elif "series" not in event or event["event"] in ("restart", "settled"):
             messages.note(event_sentence(event))
 
 
@@ -144,8 +131,12 @@ class AlarmsOnly(Stderr):
         self.as_json = format in ("json", "jsonl")
 
     def event(self, event: dict[str, Any]) -> None:
-        if event["event"] == "alarm":
-            messages.emit(json_line(event) if self.as_json else alarm_sentence(event) + "\n")
+        if event["event"] != "alarm":
+            return
+        if self.as_json:
+            messages.emit(json_line(event))
+        elif not event.get("past"):
+            messages.emit(alarm_sentence(event) + "\n")
 
 
 class JsonDocument(Stderr):

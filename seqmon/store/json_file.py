@@ -30,20 +30,23 @@ def read_content(path: Path, kind: str) -> bytes:
 class JsonFile(Store):
     compact = False
 
-    def __init__(self, path: str, kind: str, exists: bool, only: str | None) -> None:
-        """`only` names the run's series if it has just one. A file of one series then serves it, under any name."""
+    def __init__(self, path: str, kind: str, exists: bool, only: str | None, nameless: str | None = None) -> None:
+        """`only` names the run's series if it has just one. A file of one series then serves it, under any name.
+
+        `nameless` is the name for a series that was saved without one.
+        """
         super().__init__(path, kind)
-        self._entries = self._load(only) if exists else {}
+        self._entries = self._load(only, nameless) if exists else {}
         self._staged: dict[str, Entry] = {}
 
-    def _load(self, only: str | None) -> dict[str, Entry]:
+    def _load(self, only: str | None, nameless: str | None) -> dict[str, Entry]:
         content = read_content(self.path, self.kind)
         with decoding(self.path, self.kind):
             document = parse_json(content)
             check_kind(document, self.path, self.kind)
             if "many" in document:
                 return {name: Entry(json.dumps(each).encode()) for name, each in document["many"].items()}
-            name = only or typed(document.get("series"), str | None)
+            name = only or typed(document.get("series"), str | None) or nameless
         if name is None:
             raise FileError(
                 f"{self.path} holds the {self.kind} of a single series, and this run has many; "

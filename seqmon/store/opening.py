@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
 
 from seqmon.errors import FileError
 from seqmon.store.base import Store
@@ -38,6 +39,20 @@ def open_store(path: str, kind: str, only: str | None = None, create: bool = Fal
     if is_database(path, for_many=only is None):
         return _database(path, kind)
     return JsonFile(path, kind, exists, only)
+
+
+def open_saved(path: str, kinds: Sequence[str]) -> Store:
+    """A store that exists, as the first of these kinds that it is."""
+    if not os.path.isfile(path):
+        raise FileError(f"cannot read {path}: no such file; check the path, which is that of `seqmon watch --state`")
+    nameless = os.path.splitext(os.path.basename(path))[0]
+    errors = []
+    for kind in kinds:
+        try:
+            return _database(path, kind) if is_database(path) else JsonFile(path, kind, True, None, nameless)
+        except FileError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def open_output(path: str, only: str | None, keeps_others: bool) -> Store:

@@ -6,14 +6,13 @@ from collections.abc import Iterator
 
 from seqmon.errors import UsageError, Warn
 from seqmon.input import Rows, Source, open_source
-from seqmon.monitor.intake import saved_layout, saved_reading
 from seqmon.watching.failures import attempt
 from seqmon.watching.members import Member, Portfolio
 from seqmon.watching.recorded import Recorded
 from seqmon.watching.runner import NOTHING_NEW, Delivery, Runner, guarded
 from seqmon.watching.session import Session
 from seqmon.watching.stores import Stores
-from seqmon.watching.tables import open_table, series_count
+from seqmon.watching.tables import open_table, series_count, watched_reading
 
 _QUEUED_BLOCKS = 8
 
@@ -25,14 +24,13 @@ def open_input(session: Session, warn: Warn, note: Warn) -> Source | Recorded:
         for message in member.source.warnings:
             warn(message)
         return member.source
-    options = member.options
     monitor = session.state.monitor
     return open_source(
         member.source,
-        saved_reading(monitor, options.reading, options.given) if monitor else options.reading,
-        layout=saved_layout(monitor) if monitor else None,
+        session.reading,
+        layout=session.state.layout,
         columns=monitor.fit.model.columns if monitor else (),
-        follow=options.watch.follow,
+        follow=member.options.watch.follow,
         warn=warn,
         note=note,
     )
@@ -40,7 +38,7 @@ def open_input(session: Session, warn: Warn, note: Warn) -> Source | Recorded:
 
 def _deliveries(session: Session) -> Iterator[Delivery]:
     with open_input(session, session.warn, session.note) as source:
-        session.intake.is_stream = source.is_stream
+        session.input_opened(source.is_stream)
         for rows in source.blocks():
             yield rows, source.layout if len(rows) else None
             if session.done and not session.stale:
@@ -98,18 +96,22 @@ def feed_endless_table(portfolio: Portfolio, stores: Stores, runner: Runner) -> 
     known = [session_of(name).state for name in stores.names()]
     # Otherwise a long table may yet bring series that have not been seen.
     all_named = stores.monitors is not None or options.portfolio.each_column
-    if options.shares_false_alarms and not (all_named or known):
+    if options.shares_false_alarms and options.names_history and not (all_named or known):
         raise UsageError("--family needs to know how many series there are; run `seqmon fit --by ...` first")
-    with open_table(portfolio, next((each for each in known if each.monitor), None), runner.listener) as panel:
+    state = next((each for each in known if each.is_worth_keeping), None)
+    with open_table(portfolio, watched_reading(options, state), state, runner.listener) as panel:
         for block in panel.blocks():
             deliveries = dict.fromkeys(() if block else runner.sessions, NOTHING_NEW)
             for name, rows in block.items():
-                session_of(name).intake.is_stream = panel.is_stream
+                session = session_of(name)
+                if session.layout is None:
+                    session.input_opened(panel.is_stream)
                 has_rows = isinstance(rows, Rows) and len(rows)
                 deliveries[name] = rows, panel.layout_of(name) if has_rows else None
             if block:
                 runner.least_count = series_count(panel, options, 0)
             runner.deliver(deliveries)
             none_to_come = all_named if panel.is_stream else not block
-            if none_to_come and len(runner.sessions) >= runner.least_count and runner.all_done:
+            is_over = none_to_come and len(runner.sessions) >= runner.least_count and runner.all_done
+            if is_over or runner.has_stopped:
                 break

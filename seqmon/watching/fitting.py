@@ -15,7 +15,7 @@ from seqmon.store.base import Entry, Store, entry_of
 from seqmon.store.documents import new_document
 from seqmon.store.opening import open_output
 from seqmon.watching.failures import attempt
-from seqmon.watching.history import Loaded, warnings_of
+from seqmon.watching.history import Loaded, TooYoung, warnings_of
 from seqmon.watching.listener import Listener
 from seqmon.watching.loading import LoadedMember, load_series
 from seqmon.watching.members import Member, Portfolio
@@ -28,12 +28,14 @@ FITS_A_PROCESS = 3
 
 @dataclass(frozen=True)
 class Fitted:
-    monitor: Monitor
+    monitor: Monitor | TooYoung
     notes: list[str]
 
 
 def _fit(history: Loaded, progress: Progress | None) -> Fitted:
     notes: list[str] = []
+    if history.is_open_ended:
+        return Fitted(history.fit_first_rows(notes.append), notes)
     return Fitted(history.fit(notes.append, progress), notes)
 
 
@@ -43,7 +45,7 @@ def fit_task(history: Loaded | SeqmonError, progress: Progress | None = None) ->
 
 def fit_each(
     workers: Workers, histories: Iterable[LoadedMember], count: int, listener: Listener, quiet: bool = False
-) -> Iterator[tuple[Member, Monitor | SeqmonError]]:
+) -> Iterator[tuple[Member, Monitor | TooYoung | SeqmonError]]:
     """The monitor of each of `count` histories, in their order."""
     members: list[Member] = []
 
@@ -59,7 +61,7 @@ def fit_each(
             member = members[done]
             if not is_alone:
                 progress(done + 1, count)
-            if isinstance(fitted, Fitted):
+            if isinstance(fitted, Fitted) and isinstance(fitted.monitor, Monitor):
                 listener.remark(member.label, fitted.notes, warnings_of(fitted.monitor, quiet))
             yield member, fitted.monitor if isinstance(fitted, Fitted) else fitted
 
@@ -94,6 +96,7 @@ def fit_portfolio(portfolio: Portfolio, listener: Listener) -> Iterator[tuple[Me
         count, histories = load_series(portfolio, listener)
         workers = stack.enter_context(Workers(options.workers))
         for member, monitor in fit_each(workers, histories, count, listener):
+            assert not isinstance(monitor, TooYoung)
             if store and isinstance(monitor, Monitor):
                 store.stage(member.name, _entry(member, monitor, store))
                 fitted.append(member)

@@ -20,6 +20,7 @@ from seqmon.watching.runner import Runner, guarded
 from seqmon.watching.session import Session
 from seqmon.watching.state import State
 from seqmon.watching.stores import Saved
+from seqmon.watching.timeline import Timeline
 from seqmon.watching.workers import Workers
 
 # Daily updates that repay starting one more process.
@@ -51,11 +52,12 @@ class Report:
     """The new state, only if it is needed: to save, to draw, or for the hook."""
     changed: bool = False
     owes_hook: bool = False
+    timeline: Timeline | None = None
 
 
 def _run(job: Job, listener: Listener, compact: bool) -> Report:
     options = job.member.options
-    runner = Runner(Keeper(None, listener, runs_hooks=False), Workers(WorkerOptions(jobs=1)))
+    runner = Runner(Keeper(None, listener, runs_hooks=False), Workers(WorkerOptions(jobs=1)), job.returns_state)
     session = runner.open(job.member, job.saved)
     feed_one(session, runner)
     (outcome,) = runner.finish()
@@ -64,7 +66,7 @@ def _run(job: Job, listener: Listener, compact: bool) -> Report:
     owes_hook = bool(state.undelivered and options.watch.on_alarm)
     if not (session.can_be_saved and (changed or owes_hook or job.returns_state)):
         return Report(outcome)
-    return Report(outcome, state.entry(compact), changed, owes_hook)
+    return Report(outcome, state.entry(compact), changed, owes_hook, session.timeline)
 
 
 def run_job(job: Job, listener: Listener, compact: bool) -> Report:
@@ -182,4 +184,4 @@ class Dispatcher:
 def state_after(job: Job, report: Report) -> State:
     assert report.entry
     entry = job.stored.after(report.entry) if job.stored else report.entry
-    return State.restore(job.member.name, entry, job.member.name, job.member.options.own_model)
+    return State.restore(job.member, entry)

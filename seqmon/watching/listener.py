@@ -19,19 +19,33 @@ ABSENT = "absent"
 
 
 @dataclass(frozen=True)
+class Pace:
+    newest: int
+    """The time of the last row."""
+    longest_pause: int
+    """That is still ordinary for the series."""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Where a series stands."""
 
     series: str | None
     status: str
-    """calm, alarm, horizon, refitting, failed, stale, expired or absent."""
+    """calm, alarm, unsettled, waiting, behind, horizon, refitting, failed, stale, expired or absent."""
     message: str | None = None
     failure: SeqmonError | None = None
     """An alarm outranks a failure, so there may be one under any status."""
     latest: Step | None = None
     time: str | None = None
     level: float | None = None
-    shares_level: bool = False
+    is_shared: bool = False
+    """Whether its false alarms are a share of the portfolio's."""
+    in_episode: bool = False
+    interval_rows: float | None = None
+    """A standing watch's rows between false alarms."""
+    false_alarms_a_year: float | None = None
+    pace: Pace | None = None
 
     @property
     def nearness(self) -> float:

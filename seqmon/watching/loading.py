@@ -6,8 +6,9 @@ from functools import partial
 
 from seqmon.errors import DataError, SeqmonError
 from seqmon.input import input_name, open_source, read_series
+from seqmon.watching.collector import HistoryCollector
 from seqmon.watching.failures import attempt
-from seqmon.watching.history import HistoryCollector, Loaded
+from seqmon.watching.history import Loaded
 from seqmon.watching.listener import Listener
 from seqmon.watching.members import Member, Portfolio, path_of
 from seqmon.watching.recorded import Recorded, Spool
@@ -29,11 +30,12 @@ def read_history(member: Member, listener: Listener) -> Loaded:
             series = read_series(source, options.reading, warn=warn, note=note)
             return Loaded(where, series.rows, series.layout, options)
         source = open_source(source, options.reading, warn=warn, note=note)
+    # To `fit`, an input is all history unless it is told otherwise.
     collector = HistoryCollector(options)
     with source:
         for rows in filter(len, source.blocks()):
             collector.add(rows, source.layout)
-            if collector.complete:
+            if collector.complete and options.names_history:
                 break
     return collector.history(where)
 
@@ -51,7 +53,7 @@ def load_series(portfolio: Portfolio, listener: Listener) -> tuple[int, Iterator
     if portfolio.members:
         return len(portfolio.members), ((each, attempt(read_history, each, listener)) for each in portfolio.members)
     spool = Spool(path_of(portfolio.table))
-    with open_table(portfolio, None, listener) as panel:
+    with open_table(portfolio, portfolio.options.reading, None, listener) as panel:
         read_table(panel, spool)
     if not spool.series:
         raise DataError(f"{input_name(portfolio.table)} has no series; check it, and --start and --end")

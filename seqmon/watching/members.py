@@ -73,7 +73,7 @@ def is_pipe(source: Any) -> bool:
     return source == STDIN or (os.path.exists(source) and not os.path.isfile(source) and not os.path.isdir(source))
 
 
-def _stem(path: str) -> str:
+def stem_of(path: str) -> str:
     return _EXTENSIONS.sub("", os.path.basename(path.rstrip("/")), count=1)
 
 
@@ -84,7 +84,7 @@ def _names_a_database(options: Options) -> bool:
 
 def _one_member(source: Any, options: Options) -> Member:
     is_file = isinstance(source, str) and source != STDIN
-    name = _stem(os.path.normpath(source)) if is_file else NAMELESS
+    name = stem_of(os.path.normpath(source)) if is_file else NAMELESS
     # A list of files may shrink to one, and its output must keep its form.
     return Member(name, source, options, is_named=_names_a_database(options))
 
@@ -93,7 +93,7 @@ def _file_members(paths: Sequence[str], options: Options) -> list[Member]:
     """A file's series is named after it: by its whole path, where two files have one name."""
     if STDIN in paths:
         raise UsageError("name the series' files; for many series in one input, add --by or --each-column")
-    stems = {path: _stem(path) for path in map(os.path.normpath, paths)}
+    stems = {path: stem_of(path) for path in map(os.path.normpath, paths)}
     counts = Counter(stems.values())
     options = options.among(len(stems))
     return [Member(stem if counts[stem] == 1 else path, path, options) for path, stem in stems.items()]

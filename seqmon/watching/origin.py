@@ -87,8 +87,15 @@ def _spellings(monitor: MonitorRecord) -> dict[str, list[Any]]:
         "replicates": monitor.calibration.replicates,
         "transform": "auto",
     }
+    if monitor.options.false_alarm_every:
+        interval = monitor.options.false_alarm_every.times(1)
+        stored["false_alarm_every"] = interval
+        resolved["false_alarm_every"] = "10y" if interval == "auto" else interval
+        del stored["level"]
+    if monitor.choice:
+        resolved["model"] = "auto"
     if monitor.signals[0].detector.kind in ("cusum", "page"):
-        stored |= {name: default for name, default in _FORMAT_1_DEFAULTS.items() if stored[name] is None}
+        stored |= {name: default for name, default in _FORMAT_1_DEFAULTS.items() if stored.get(name) is None}
     sources = stored, resolved, _given_options(monitor, stored)
     return {name: [each[name] for each in sources if name in each] for name in stored}
 
@@ -100,7 +107,7 @@ def check_options(monitor: MonitorRecord, options: Options, where: str, has_stat
         return
     spellings = _spellings(monitor)
     for name, value in choices.items():
-        if value in spellings[name]:
+        if value in spellings.get(name, ()):
             continue
         problem = f"{where} was fitted with another {flag_name(name)}"
         if has_state and name != "family":

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from seqmon.calibration.bootstrap import limit_threads
-from seqmon.errors import Exit, SeqmonError, UsageError
-from seqmon.monitor.monitor import Monitor
+from seqmon.errors import Exit, SeqmonError
 from seqmon.watching.failures import attempt
 from seqmon.watching.feeds import feed_endless_table, feed_one, feed_together
 from seqmon.watching.jobs import Dispatcher, Job, Report, state_after
@@ -19,10 +18,11 @@ from seqmon.watching.recorded import Spool
 from seqmon.watching.runner import Runner
 from seqmon.watching.state import State
 from seqmon.watching.stores import Stores, only_stored_name, open_stores
-from seqmon.watching.tables import open_table, read_table, series_count
+from seqmon.watching.stragglers import with_stragglers
+from seqmon.watching.tables import open_table, read_table, series_count, watched_reading
+from seqmon.watching.timeline import Portrait
 from seqmon.watching.workers import Workers
 
-NO_MONITOR = "watch needs a saved monitor (-m FILE), or --history N or --history-end TIME to fit one"
 OVERVIEW_SECONDS = 0.5
 # Of many series, a plot shows those nearest an alarm.
 MOST_DRAWN = 4
@@ -31,7 +31,7 @@ MOST_DRAWN = 4
 @dataclass
 class Watched:
     outcomes: list[Outcome] = field(default_factory=list)
-    nearest: dict[str, Monitor] = field(default_factory=dict)
+    nearest: dict[str, Portrait] = field(default_factory=dict)
     """The monitors nearest their boundaries. Those of finished series are kept only on request."""
     problems: list[str] = field(default_factory=list)
     """Errors that are no single series' own."""
@@ -54,8 +54,9 @@ class Watch:
     def run(self) -> Watched:
         portfolio = self.portfolio
         options = portfolio.options
-        if not (self.stores.names() or options.members or options.names_history):
-            raise UsageError(NO_MONITOR)
+        if not (self.stores.names() or options.members):
+            # Refuses what cannot start a watch, once and before any reading.
+            options.for_new_series()
         endless = options.watch.follow or any(map(is_pipe, portfolio.sources))
         if endless or portfolio.only:
             self._run_here(endless)
@@ -67,6 +68,7 @@ class Watch:
             self._add_unlisted()
         if not self.watched.outcomes:
             raise SeqmonError("the input has no series, so nothing was monitored; check it, and --start and --end")
+        self._report_stragglers()
         return self.watched
 
     def _feed(self, runner: Runner) -> None:
@@ -81,7 +83,7 @@ class Watch:
 
     def _run_here(self, endless: bool) -> None:
         """Series that have no end, or a single one, whose rows are answered as they come."""
-        runner = Runner(self.keeper, self.workers)
+        runner = Runner(self.keeper, self.workers, self.keeps_monitors)
         runner.endless = endless
         try:
             try:
@@ -103,7 +105,7 @@ class Watch:
         pairs = zip(outcomes, runner.sessions.values(), strict=True)
         for _, session in heapq.nlargest(MOST_DRAWN, pairs, lambda pair: pair[0].nearness):
             if session.state.monitor:
-                self.watched.nearest[session.member.name] = session.state.monitor
+                self.watched.nearest[session.member.name] = Portrait(session.state.monitor, session.timeline)
 
     def _dispatch(self, members: Iterator[Member], names: list[str]) -> None:
         fits = 0 if self.stores.monitors else len(set(names) - set(self.stores.names()))
@@ -122,24 +124,40 @@ class Watch:
         for job, report in nearest:
             monitor = state_after(job, report).monitor
             if monitor:
-                self.watched.nearest[job.member.name] = monitor
+                self.watched.nearest[job.member.name] = Portrait(monitor, report.timeline)
 
-    def _any_state(self) -> State | None:
-        for name in self.stores.names():
-            member = Member(name, self.portfolio.table, self.portfolio.options)
-            state = attempt(lambda member=member: self.stores.saved(member.name).starting_state(member))
-            if isinstance(state, State) and state.monitor:
-                return state
-        return None
+    def _state_of(self, name: str) -> State | None:
+        member = Member(name, "", replace(self.portfolio.options, given=frozenset()))
+        state = attempt(lambda: self.stores.saved(name).starting_state(member))
+        return state if isinstance(state, State) and state.is_worth_keeping else None
+
+    def _warn_once(self, name: str, sentence: str) -> None:
+        """A standing watch has no upkeep, so it does not repeat itself."""
+        state = self._state_of(name)
+        if state and state.stored and state.is_standing:
+            if not state.is_news(sentence):
+                return
+            self.keeper.save([state])
+        self.keeper.listener.remark(name, [], [sentence])
+
+    def _report_stragglers(self) -> None:
+        self.watched.outcomes = with_stragglers(self.watched.outcomes)
+        for each in self.watched.outcomes:
+            if each.status == "behind":
+                self._warn_once(str(each.series), str(each.message))
+            elif each.status == ABSENT:
+                remedy = "check what updates the data, or use `seqmon drop`"
+                self._warn_once(str(each.series), f"not in the input, so not monitored; {remedy}")
 
     def _dispatch_table(self) -> None:
         portfolio = self.portfolio
-        state = self._any_state()
+        state = next(filter(None, map(self._state_of, self.stores.names())), None)
+        reading = watched_reading(portfolio.options, state)
         with contextlib.closing(Spool(path_of(portfolio.table))) as spool:
             for name in self.stores.names():
                 spool.recording(name)
             try:
-                with open_table(portfolio, state, self.keeper.listener) as panel:
+                with open_table(portfolio, reading, state, self.keeper.listener) as panel:
                     read_table(panel, spool)
                 count = series_count(panel, portfolio.options, len(spool.series))
             except SeqmonError as error:

@@ -1,22 +1,23 @@
 """One series being watched: rows in, steps and events out."""
 
-from dataclasses import asdict
-
 from seqmon.arrays import Floats, Ints
 from seqmon.errors import SeqmonError
 from seqmon.input import Layout, Rows, input_name
 from seqmon.interrupts import uninterrupted
 from seqmon.monitor.documents import monitor_document
-from seqmon.monitor.intake import Intake
+from seqmon.monitor.intake import Intake, saved_reading
 from seqmon.monitor.monitor import Monitor
-from seqmon.monitor.results import Alarm, Path
-from seqmon.watching.age import Freshness, newest_time
-from seqmon.watching.history import HistoryCollector, warnings_of
-from seqmon.watching.listener import Event, Listener, Outcome
+from seqmon.monitor.results import Notice, Path
+from seqmon.options import InputOptions
+from seqmon.watching.age import Freshness
+from seqmon.watching.collector import HistoryCollector
+from seqmon.watching.herald import Herald
+from seqmon.watching.history import TooYoung, warnings_of
+from seqmon.watching.listener import Listener
 from seqmon.watching.members import Member
-from seqmon.watching.origin import is_shared
 from seqmon.watching.restarts import Restart
 from seqmon.watching.state import State
+from seqmon.watching.timeline import Timeline
 
 # How long a signal waits for rows that are in the state to be printed too.
 OUTPUT_SECONDS = 2.0
@@ -25,60 +26,100 @@ OUTPUT_SECONDS = 2.0
 class Session:
     """Without a monitor it collects a history. Its runner then fits that, and calls `adopt`."""
 
-    def __init__(self, member: Member, listener: Listener) -> None:
+    def __init__(self, member: Member, listener: Listener, keeps_timeline: bool = False) -> None:
         self.member = member
         self.options = member.options.watch
         self.listener = listener
         self.state = State(member.name, changed=False)
-        self.collector: HistoryCollector | None = None
+        self.herald = Herald(member, self.state, listener)
+        self.intake = Intake(input_name(member.path or member.source), False, False, self.warn, self.note)
         self.layout: Layout | None = None
         self.failure: SeqmonError | None = None
-        self.alarm: Event | None = None
-        """The latest that counts for this run."""
         self.stale: str | None = None
-        self.intake = Intake(input_name(member.path or member.source), False, False, self.warn)
-        self._expired = False
+        self.expired = False
+        self.has_idled = False
+        self.timeline: Timeline | None = None
+        self._keeps_timeline = keeps_timeline
         self._ended = False
         self._freshness = Freshness(self.options.max_age)
 
     def start(self, state: State) -> None:
         self.state = state
-        self.intake.has_state = state.stored is not None
+        self.herald.state = state
+        self.intake.has_state = state.stored is not None and state.monitor is not None
         monitor = state.monitor
         if monitor is None:
-            self.collector = HistoryCollector(self.member.options)
+            state.collector = state.collector or HistoryCollector(self.member.options.for_new_series())
             return
-        self._expired = monitor.finished and not monitor.event
-        self.listener.begin(self.member.label, monitor)
+        self.expired = monitor.finished and not monitor.event
+        self._begin(monitor)
         if monitor.event and (state.unannounced or not self.options.restart):
-            self._announce(self._alarm_event(monitor.event) | {"latched": True})
+            self.herald.repeat(monitor.event)
+        elif monitor.standing and state.unannounced:
+            self.herald.repeat(monitor.standing.alarms[-1])
+
+    def _begin(self, monitor: Monitor) -> None:
+        self.intake.skips_bad_rows = self.reading.bad_rows == "skip"
+        if monitor.standing and self._keeps_timeline:
+            self.timeline = Timeline.of(monitor)
+        self.listener.begin(self.member.label, monitor)
+
+    @property
+    def reading(self) -> InputOptions:
+        """How its input is read: as its history was, unless the user says otherwise."""
+        options = self.state.collector.options if self.state.collector else self.member.options
+        monitor = self.state.monitor
+        return saved_reading(monitor, options.reading, options.given) if monitor else options.reading
+
+    def input_opened(self, is_stream: bool) -> None:
+        self.intake.is_stream = is_stream
+        if self.state.collector:
+            self.state.collector.read_anew(is_stream)
 
     @property
     def done(self) -> bool:
         """Whether further rows would change nothing."""
         monitor = self.state.monitor
-        if self.failure or self.stale:
+        if self.failure or self.stale or self.has_stopped:
             return True
         return monitor is not None and monitor.finished and not (monitor.event and self.options.restart)
 
     @property
+    def has_stopped(self) -> bool:
+        return self.options.stop_on_alarm and self.herald.alarm_count > 0
+
+    @property
     def can_be_saved(self) -> bool:
-        return self.state.monitor is not None
+        """Not while its output waits, since a later run would pass over those rows."""
+        return self.state.is_worth_keeping and not self.herald.is_waiting
+
+    def is_ready_to_fit(self, at_end: bool) -> bool:
+        """A named history that is still short at the end is an error, which the fit words."""
+        collector = self.state.collector
+        if collector is None or self.done:
+            return False
+        return collector.complete or (at_end and not collector.options.picks_history)
 
     def warn(self, message: str) -> None:
         if self.state.is_news(message):
             self.listener.warn(self.member.label, message)
 
     def note(self, message: str) -> None:
-        self.listener.note(self.member.label, message)
+        self.listener.remark(self.member.label, [message], [])
 
-    def adopt(self, monitor: Monitor) -> None:
+    def adopt(self, monitor: Monitor | TooYoung) -> None:
         """Go on from the end of the history with the monitor fitted to it."""
-        assert self.collector
-        rest = self.collector.rows()[monitor.position.rows :]
-        self.collector = None
-        self.state.begin_with(monitor)
-        self.listener.begin(self.member.label, monitor)
+        collector = self.state.collector
+        assert collector
+        if isinstance(monitor, TooYoung):
+            collector.wait_for(monitor.wanted)
+            if monitor.reason:
+                self.warn(f"the first rows could not be fitted, so the watch waits for more: {monitor.reason}")
+            return
+        rest = collector.rows()[monitor.position.rows :]
+        self.layout = collector.layout
+        self.state.begin_with(monitor, has_store=self.options.state is not None)
+        self._begin(monitor)
         self.intake.caught_up = True
         self._take_new(rest)
 
@@ -95,12 +136,16 @@ class Session:
             self._freshness.rows_arrived()
         if self.layout is None:
             return
-        if self.collector:
-            self.collector.add(rows, self.layout, at_end)
+        if self.state.collector:
+            self.state.collector.add(rows, self.layout, at_end)
+            self.state.changed |= len(rows) > 0
         elif self.state.monitor:
             new = self.intake.new_rows(self.state.monitor, rows, at_end)
             self._take_correction()
             self._take_new(new)
+
+    def end_input(self) -> None:
+        self.take(Rows.empty(), None, at_end=True)
 
     def _take_correction(self) -> None:
         """Score the last row again, if the input has changed it."""
@@ -114,21 +159,27 @@ class Session:
         with uninterrupted(OUTPUT_SECONDS):
             monitor.transform.anchor(rows.values[:-1])
             self.state.monitor = monitor
+            if self.timeline:
+                self.timeline.replace_last()
             try:
                 self._score(monitor, rows[-1:], is_correction=True)
             finally:
+                position.skipped = monitor.position.skipped
                 monitor.position = position
 
+    @property
+    def _may_be_corrected(self) -> bool:
+        """Only a later run, or a file that is replaced, can change the last row."""
+        return bool(self.options.state or self.options.follow)
+
     def _take_new(self, rows: Rows) -> None:
-        # Only a later run, or a file that is replaced, can correct the last row.
-        may_be_corrected = self.options.state or self.options.follow
         while len(rows) and self.state.monitor and not self.done:
             monitor = self.state.monitor
             with uninterrupted(OUTPUT_SECONDS):
                 if monitor.event:
                     used = self._collect(monitor, rows)
                 else:
-                    used = self._score(monitor, rows[:-1] if may_be_corrected and len(rows) > 1 else rows)
+                    used = self._score(monitor, rows[:-1] if self._may_be_corrected and len(rows) > 1 else rows)
             rows = rows[used:]
             if monitor.event and self.options.restart:
                 self._restart_if_ready(monitor)
@@ -141,39 +192,22 @@ class Session:
             paths.append(monitor.advance(values, times))
             return paths[0].consumed
 
-        remembers = len(rows) == 1 and (self.options.state or self.options.follow)
         with uninterrupted():
-            before = monitor_document(monitor) if remembers else None
+            before = monitor_document(monitor) if len(rows) == 1 and self._may_be_corrected else None
             used = self.intake.feed(monitor, advance, rows, self.layout)
-            self.state.changed = True
-            self.state.undo = None
-            alarm = monitor.event and self._alarm_event(monitor.event)
-            if alarm:
-                self.alarm = alarm
-                self.state.owe(alarm, has_hook=bool(self.options.on_alarm))
-            elif before and not monitor.finished:
-                self.state.remember_before(before)
-        for path in filter(len, paths):
-            # A row has one step, unless its correction raises an alarm.
-            if alarm or not is_correction:
-                self.listener.steps(self.member.label, path, monitor.clock)
-        if alarm:
-            self._announce(alarm)
+            path = paths[0] if paths else None
+            happenings = path.events if path else ()
+            events = self.herald.record(happenings)
+            # What has been reported cannot be taken back.
+            self.state.remember(None if events or monitor.finished else before)
+        if self.timeline and path:
+            self.timeline.extend(monitor, path)
+        # A row has one step, unless its correction raises an alarm.
+        self.herald.tell(None if is_correction and not events else path, monitor.clock, events)
+        for notice in happenings:
+            if isinstance(notice, Notice):
+                self.warn(notice.message)
         return used
-
-    def _event(self, kind: str, **details: object) -> Event:
-        name = {"series": self.member.name} if self.member.is_named else {}
-        return {"event": kind, **name, **details}
-
-    def _alarm_event(self, alarm: Alarm) -> Event:
-        return self._event("alarm", **asdict(alarm))
-
-    def _announce(self, alarm: Event) -> None:
-        self.alarm = alarm
-        self.listener.event(alarm)
-        if self.state.unannounced:
-            self.state.unannounced = False
-            self.state.changed = True
 
     def _collect(self, monitor: Monitor, rows: Rows) -> int:
         assert self.layout
@@ -193,57 +227,27 @@ class Session:
         monitor = restart.refitted(alarmed)
         self.state.monitor = monitor
         self.state.changed = True
-        self.listener.begin(self.member.label, monitor)
+        self._begin(monitor)
         time = monitor.time_text(monitor.history.times[-1])
-        self.listener.event(self._event("restart", time=time, n=monitor.n, params=monitor.params))
+        self.listener.event(self.herald.event("restart", time=time, n=monitor.n, params=monitor.params))
         # Nobody chose this history, so even --quiet shows what is wrong with it.
         for message in warnings_of(monitor, quiet=False):
             self.listener.warn(self.member.label, f"after the restart: {message}")
 
-    def check_age(self) -> None:
+    def reach_present(self) -> None:
         """Call when the input has been read as far as it goes."""
+        if self.layout is not None:
+            self.has_idled = True
+            self.herald.catch_up()
+        self.intake.bad_rows.report(final=self._ended)
         if not self.done:
             file = None if self.intake.is_stream else self.member.path
             self.stale = self._freshness.problem(self.state.monitor, file, self._ended)
 
-    def conclude(self) -> None:
-        """Say how the run ended, unless an alarm was its last word."""
-        monitor = self.state.monitor
-        if monitor is None or self.failure:
-            return
-        if monitor.event and self.options.restart:
-            restart = Restart.of(monitor, self.options)
-            self.note(f"not monitoring for now: the refit has {restart.have} of {restart.need} observations")
-        if monitor.event and self.alarm:
-            return
-        marks = {"stale": bool(self.stale), "refitting": bool(monitor.event)}
-        kind = "horizon" if monitor.k == monitor.horizon else "end"
-        self.listener.event(self._event(kind, k=monitor.k, **{name: True for name in marks if marks[name]}))
-
-    def _status(self) -> tuple[str, str | None]:
-        monitor = self.state.monitor
-        if self.alarm:
-            return "alarm", self.alarm["summary"]
-        if self.failure:
-            return "failed", None
-        if self._expired and monitor:
-            return (
-                "expired",
-                f"the horizon of {monitor.horizon} observations is over, so nothing is monitored; fit again",
-            )
-        if self.stale:
-            return "stale", self.stale
-        if monitor and monitor.finished:
-            return "refitting" if monitor.event else "horizon", None
-        return "calm", None
-
-    def outcome(self) -> Outcome:
-        monitor = self.state.monitor
-        status, message = self._status()
-        if monitor is None:
-            return Outcome(self.member.label, status, message, self.failure)
-        time = monitor.time_text(newest_time(monitor))
-        level = monitor.options.level
-        return Outcome(
-            self.member.label, status, message, self.failure, monitor.latest, time, level, is_shared(monitor)
-        )
+    def record_failure(self) -> None:
+        """For `seqmon status`. Any other failure leaves a state as it was."""
+        state = self.state
+        failure = str(self.failure) if self.failure else None
+        if self.member.is_named and state.stored and state.is_standing and failure != state.failure:
+            state.failure = failure
+            state.changed = True

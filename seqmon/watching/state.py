@@ -5,13 +5,17 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from seqmon.input import Layout
 from seqmon.monitor.documents import monitor_document
+from seqmon.monitor.intake import saved_layout
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.saved import monitor_from
 from seqmon.store.base import Entry, entry_of
 from seqmon.store.documents import Document, decoding, new_document, typed
 from seqmon.store.patches import Patch, difference, patched
+from seqmon.watching.collector import HistoryCollector
 from seqmon.watching.listener import Event
+from seqmon.watching.members import Member
 from seqmon.watching.origin import Origin
 
 MOST_TOLD = 100
@@ -34,14 +38,40 @@ class State:
     """The run ended before it could print the latest alarm."""
     undo: Patch | None = None
     """From the monitor's document back to what it was before its last row, which may yet be corrected."""
+    collector: HistoryCollector | None = None
+    """The first rows of a series that has no monitor yet."""
+    catching_up: bool = False
+    """A standing watch is still going through the rows that were there before its first run."""
+    failure: str | None = None
+    """Why the last run failed, for `seqmon status`."""
     stored: Entry | None = None
     """What the store holds, if anything."""
     changed: bool = True
 
-    def begin_with(self, monitor: Monitor) -> None:
+    def begin_with(self, monitor: Monitor, has_store: bool) -> None:
         self.monitor = monitor
         self.origin = Origin.of(monitor)
+        self.collector = None
+        self.catching_up = has_store and monitor.standing is not None
         self.changed = True
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        """A named history must be in the input as a whole, but a standing watch gathers its own."""
+        if self.collector:
+            return self.collector.options.picks_history and (self.collector.count > 0 or self.stored is not None)
+        return self.monitor is not None
+
+    @property
+    def is_standing(self) -> bool:
+        return bool(self.monitor.standing if self.monitor else self.is_worth_keeping)
+
+    @property
+    def layout(self) -> Layout | None:
+        """How its rows were read."""
+        if self.monitor:
+            return saved_layout(self.monitor)
+        return self.collector.layout if self.collector else None
 
     def is_news(self, warning: str) -> bool:
         mark = zlib.crc32(_LINE_BEFORE_DATE.sub("", warning).encode(errors="replace"))
@@ -58,10 +88,11 @@ class State:
         self.unannounced = True
         self.changed = True
 
-    def remember_before(self, document: Document) -> None:
-        """`document` is the monitor's from before its last row."""
+    def remember(self, before: Document | None) -> None:
+        """The monitor has moved on. `before` is its document from before the last row, if that may be taken back."""
         assert self.monitor
-        self.undo = difference(monitor_document(self.monitor), document)
+        self.undo = difference(monitor_document(self.monitor), before) if before else None
+        self.changed = True
 
     def without_last_row(self, own_model: Any) -> Monitor | None:
         if self.monitor is None or self.undo is None:
@@ -71,7 +102,11 @@ class State:
             return monitor_from(document["fitted"], document["progress"], own_model)
 
     def document(self) -> Document:
-        parts = monitor_document(self.monitor) if self.monitor else {}
+        parts = (
+            monitor_document(self.monitor)
+            if self.monitor
+            else {"waiting": self.collector and self.collector.document()}
+        )
         return new_document(
             "state",
             series=self.name,
@@ -80,6 +115,8 @@ class State:
             told=self.told,
             unannounced=self.unannounced,
             undo=self.undo,
+            catching_up=self.catching_up,
+            failure=self.failure,
             **parts,
         )
 
@@ -91,19 +128,27 @@ class State:
         self.changed = False
 
     @classmethod
-    def restore(cls, name: str, entry: Entry, where: str, own_model: Any = None) -> Self:
+    def restore(cls, member: Member, entry: Entry) -> Self:
+        options = member.options
+        where = options.watch.state or member.name
         document = entry.document(where, "state")
+        first_options = options.for_new_series() if document.get("waiting") and not options.watch.monitor else None
         with decoding(where, "state"):
-            monitor = monitor_from(document["fitted"], document["progress"], own_model)
-            is_format_1 = document["format"] < 2
-            return cls(
-                name=name,
-                monitor=monitor,
-                origin=Origin.of(monitor) if is_format_1 else Origin.restore(document["origin"]),
+            state = cls(
+                name=member.name,
                 undelivered=[typed(each, dict) for each in typed(document["undelivered"], list)],
                 told=typed(document["told"], list),
                 unannounced=bool(document["unannounced"]),
                 undo=typed(document.get("undo"), list | None),
+                catching_up=bool(document.get("catching_up")),
+                failure=typed(document.get("failure"), str | None),
                 stored=entry,
                 changed=False,
             )
+            if "waiting" not in document:
+                state.monitor = monitor_from(document["fitted"], document["progress"], options.own_model)
+                is_format_1 = document["format"] < 2
+                state.origin = Origin.of(state.monitor) if is_format_1 else Origin.restore(document["origin"])
+            elif first_options:
+                state.collector = HistoryCollector.restore(document["waiting"], first_options)
+        return state

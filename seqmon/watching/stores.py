@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seqmon.errors import FileError, Warn
 from seqmon.monitor.monitor import Monitor
@@ -15,7 +15,7 @@ from seqmon.store.documents import decoding
 from seqmon.store.locks import locked
 from seqmon.store.opening import is_database, open_store
 from seqmon.watching.members import Member
-from seqmon.watching.origin import Origin, check_options
+from seqmon.watching.origin import Origin, check_options, is_shared
 from seqmon.watching.state import State
 
 
@@ -48,18 +48,26 @@ class Saved:
         paths = options.watch
         state = State(member.name)
         if self.state:
-            state = State.restore(member.name, self.state, str(paths.state), options.own_model)
+            state = State.restore(member, self.state)
         if paths.monitor is None:
             if state.monitor:
                 check_options(state.monitor, options, f"the state in {paths.state}", has_state=True)
+                _share_among(state.monitor, options.sharers)
             return state
         if state.origin is None:
-            state.begin_with(self._monitor(member))
+            state.begin_with(self._monitor(member), has_store=paths.state is not None)
         else:
             _check_origin(state.origin, self._origin(member), paths)
         assert state.monitor
         check_options(state.monitor, options, paths.monitor, has_state=False)
         return state
+
+
+def _share_among(monitor: Monitor, sharers: int) -> None:
+    """When series join under --family, each standing watch takes its smaller share at its next renewal."""
+    interval = monitor.options.false_alarm_every
+    if interval and is_shared(monitor) and sharers > interval.sharers:
+        monitor.options = replace(monitor.options, false_alarm_every=interval.times(sharers))
 
 
 def _check_origin(ours: Origin, theirs: Origin, paths: WatchOptions) -> None:

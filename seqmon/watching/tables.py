@@ -4,18 +4,24 @@ from functools import partial
 
 from seqmon.errors import SeqmonError
 from seqmon.input import Panel, open_panel
-from seqmon.monitor.intake import saved_layout, saved_reading
-from seqmon.options import Options
+from seqmon.monitor.intake import saved_reading
+from seqmon.options import InputOptions, Options
 from seqmon.watching.listener import Listener
 from seqmon.watching.members import Portfolio
 from seqmon.watching.recorded import Spool
 from seqmon.watching.state import State
 
 
-def open_table(portfolio: Portfolio, state: State | None, listener: Listener) -> Panel:
+def watched_reading(options: Options, state: State | None) -> InputOptions:
+    """How a watch reads a table: as the series with this `state` was read, or else as a new one is."""
+    if state and state.monitor:
+        return saved_reading(state.monitor, options.reading, options.given)
+    return options.reading if options.watch.monitor else options.for_new_series().reading
+
+
+def open_table(portfolio: Portfolio, reading: InputOptions, state: State | None, listener: Listener) -> Panel:
     """`state` is that of any one series. It remembers how the table was read, and what was said of it."""
     options = portfolio.options
-    monitor = state.monitor if state else None
 
     def warn(message: str) -> None:
         if state is None or state.is_news(message):
@@ -23,11 +29,11 @@ def open_table(portfolio: Portfolio, state: State | None, listener: Listener) ->
 
     return open_panel(
         portfolio.table,
-        saved_reading(monitor, options.reading, options.given) if monitor else options.reading,
+        reading,
         by=options.portfolio.by,
         each_column=options.portfolio.each_column,
         # A series of a wide table remembers only its own column.
-        layout=saved_layout(monitor) if monitor and options.portfolio.by else None,
+        layout=state.layout if state and options.portfolio.by else None,
         follow=options.watch.follow,
         warn=warn,
         note=partial(listener.note, None),

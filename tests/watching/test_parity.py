@@ -28,6 +28,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
 HISTORY, ROWS = 150, 330
 STEPS = {"dates": timedelta(days=1), "minutes": timedelta(minutes=1), "none": None}
 PROMISES = {
+    "scan": {},
+    "standing": {"false_alarm_every": 1000},
     "cusum": {"calibration": "asymptotic"},
     "restart": {"calibration": "asymptotic", "restart": True, "restart_history": 60},
 }

@@ -18,6 +18,8 @@ from seqmon.output.plotting.canvas import (
     label,
     legend_above,
 )
+from seqmon.output.plotting.standing import STANDING_HEIGHT, draw_standing
+from seqmon.watching.timeline import Portrait
 
 # A long history would squeeze the watch into the margin, so only this many times its length is shown.
 HISTORY_RATIO, LEAST_HISTORY = 4, 250
@@ -86,11 +88,17 @@ def _draw(figure: Any, name: str, monitor: Monitor) -> None:
     entitle(figure, f"{label(name)}, {monitor.fit.model.label}: {_verdict(monitor)}")
 
 
-def draw_watch(path: str | None, monitors: Mapping[str, Monitor], count: int = 1) -> Any:
+def _height(portrait: Portrait) -> float:
+    return STANDING_HEIGHT if portrait.timeline else 3 + 1.1 * len(portrait.monitor.signals)
+
+
+def draw_watch(path: str | None, portraits: Mapping[str, Portrait], count: int = 1) -> Any:
     """`count` is the number of series that these were chosen from. Returns the figure."""
-    height = 3 + 1.1 * max(len(each.signals) for each in monitors.values())
-    footer = f"The {len(monitors)} of {count:,} series nearest their boundaries" * (count > len(monitors))
-    with canvas(path, len(monitors), height, footer) as figures:
-        for figure, (name, monitor) in zip(figures, monitors.items(), strict=True):
-            _draw(figure, name, monitor)
+    footer = f"The {len(portraits)} of {count:,} series nearest their boundaries" if count > len(portraits) else ""
+    with canvas(path, len(portraits), max(map(_height, portraits.values())), footer) as figures:
+        for figure, (name, portrait) in zip(figures, portraits.items(), strict=True):
+            if portrait.timeline:
+                draw_standing(figure, name, portrait.monitor, portrait.timeline)
+            else:
+                _draw(figure, name, portrait.monitor)
     return figures[0].figure

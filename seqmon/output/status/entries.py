@@ -1,0 +1,93 @@
+"""What is shown of each series."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from seqmon.monitor.now_and_usual import NowAndUsual, now_and_usual
+from seqmon.output.portfolio_report import outcome_document, urgency
+from seqmon.output.status.chart import chart_of
+from seqmon.watching.listener import Outcome
+from seqmon.watching.status import Standing
+from seqmon.watching.stragglers import with_stragglers
+
+# Nearer to the usual than this, a level or a volatility has no direction to speak of.
+SAME_WITHIN = 0.02
+
+
+@dataclass(frozen=True)
+class StatusEntry:
+    outcome: Outcome
+    details: dict[str, Any]
+    present: NowAndUsual | None
+    chart: str
+    """An SVG element, if one was asked for."""
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """As `status --format json` prints it."""
+        return outcome_document(self.outcome) | self.details
+
+    @property
+    def now_against_usual(self) -> str:
+        present = self.present
+        if present is None:
+            return ""
+        return f"{present.measure} {_amount(present.now)}{present.unit}, usually {_amount(present.usual)}{present.unit}"
+
+    @property
+    def last_alarm(self) -> str | None:
+        alarms = self.details["alarms"]
+        return when_of(alarms[-1]) if alarms else None
+
+
+def when_of(event: dict[str, Any]) -> str:
+    return event["time"] or f"k={event['k']}"
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def _alarms(standing: Standing) -> list[dict[str, Any]]:
+    """Oldest first, each with the end of its episode, if that has come."""
+    return [
+        asdict(alarm) | {"settled": episode.settled and asdict(episode.settled)}
+        for episode in standing.episodes
+        for alarm in episode.alarms
+    ]
+
+
+def _direction(outcome: Outcome, alarms: list[dict[str, Any]], present: NowAndUsual | None) -> str | None:
+    if outcome.status == "alarm" and alarms[-1]["direction"]:
+        return alarms[-1]["direction"]
+    if present is None or abs(present.now - present.usual) <= SAME_WITHIN * abs(present.usual):
+        return None
+    return "up" if present.now > present.usual else "down"
+
+
+def _entry(standing: Standing, with_chart: bool) -> StatusEntry:
+    outcome = standing.outcome
+    monitor = standing.monitor
+    present = now_and_usual(monitor) if monitor else None
+    alarms = _alarms(standing)
+    details = {
+        "model": monitor.fit.model.name if monitor else None,
+        "measure": present.measure if present else None,
+        "now": present.now if present else None,
+        "usual": present.usual if present else None,
+        "direction": _direction(outcome, alarms, present),
+        "nearness": outcome.nearness if outcome.latest else None,
+        "false_alarms_a_year": outcome.false_alarms_a_year,
+        "alarms": alarms,
+    }
+    chart = chart_of(monitor, present, standing.episodes) if monitor and present and with_chart else ""
+    return StatusEntry(outcome, details, present, chart)
+
+
+def status_entries(standings: Iterable[Standing], with_charts: bool) -> list[StatusEntry]:
+    """Those that need attention first."""
+    entries = [_entry(each, with_charts) for each in standings]
+    outcomes = with_stragglers([each.outcome for each in entries])
+    entries = [replace(entry, outcome=outcome) for entry, outcome in zip(entries, outcomes, strict=True)]
+    return sorted(entries, key=lambda each: urgency(each.outcome))
