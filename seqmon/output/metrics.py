@@ -19,7 +19,7 @@ def _newest(outcome: Outcome) -> float | None:
 
 
 def _is_stale(outcome: Outcome) -> bool:
-    return outcome.has_lapsed or outcome.status == "behind"
+    return outcome.has_lapsed or outcome.lag is not None
 
 
 GAUGES: dict[str, tuple[str, Callable[[Outcome], float | None]]] = {

@@ -46,6 +46,8 @@ class Outcome:
     """A standing watch's rows between false alarms."""
     false_alarms_a_year: float | None = None
     pace: Pace | None = None
+    lag: str | None = None
+    """A sentence, if it has fallen behind the rest of its portfolio."""
 
     @property
     def nearness(self) -> float:

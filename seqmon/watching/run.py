@@ -143,8 +143,8 @@ class Watch:
     def _report_stragglers(self) -> None:
         self.watched.outcomes = with_stragglers(self.watched.outcomes)
         for each in self.watched.outcomes:
-            if each.status == "behind":
-                self._warn_once(str(each.series), str(each.message))
+            if each.lag:
+                self._warn_once(str(each.series), each.lag)
             elif each.status == ABSENT:
                 remedy = "check what updates the data, or use `seqmon drop`"
                 self._warn_once(str(each.series), f"not in the input, so not monitored; {remedy}")

@@ -131,8 +131,8 @@ class Runner:
                     self.listener.remark(session.member.label, [], [str(trouble)])
             present = [each for each in self.sessions.values() if each.has_idled]
             for session, outcome in zip(present, with_stragglers(list(map(outcome_of, present))), strict=True):
-                if outcome.status == "behind":
-                    session.warn(str(outcome.message))
+                if outcome.lag:
+                    session.warn(outcome.lag)
             self.listener.end_remarks()
         failure = self.keeper.failure
         if failure and self._is_new_trouble(None, str(failure)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqmon.monitor.intake import latest_times
 from seqmon.monitor.monitor import Monitor
-from seqmon.watching.listener import Outcome, Pace
+from seqmon.watching.listener import ABSENT, Outcome, Pace
 
 # A pause counts once it is longer than any among the latest rows, and than this many of their usual steps.
 USUAL_STEPS = 5
@@ -22,16 +22,17 @@ def pace_of(monitor: Monitor) -> Pace | None:
     return Pace(int(times[-1]), int(max(gaps[-1], USUAL_STEPS * gaps[len(gaps) // 2])))
 
 
-def _is_behind(outcome: Outcome, newest: int) -> bool:
+def _judged(outcome: Outcome, newest: int) -> Outcome:
     pace = outcome.pace
-    return pace is not None and outcome.status in ("calm", "unsettled") and newest - pace.newest > pace.longest_pause
+    if pace is None or newest - pace.newest <= pace.longest_pause or outcome.trouble or outcome.status == ABSENT:
+        return outcome
+    lag = f"its last row, of {outcome.time}, is well behind the rest; check what updates the data"
+    if outcome.status == "alarm":
+        return replace(outcome, lag=lag)
+    return replace(outcome, status="behind", message=lag, lag=lag)
 
 
 def with_stragglers(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Those that are behind get that status, and a message that stays the same for as long as they are stuck."""
+    """Those that are behind get a `lag`, whose words stay the same for as long as they are stuck."""
     newest = max((each.pace.newest for each in outcomes if each.pace), default=0)
-    message = "its last row, of {}, is well behind the other series'; check what updates the data"
-    return [
-        replace(each, status="behind", message=message.format(each.time)) if _is_behind(each, newest) else each
-        for each in outcomes
-    ]
+    return [_judged(each, newest) for each in outcomes]
