@@ -1,5 +1,7 @@
 """Making a monitor again from its documents."""
 
+import json
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,8 +37,18 @@ def _floats(values: Any) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
+@lru_cache(maxsize=64)
+def _parsed(group: type, values: str) -> Any:
+    return build(group, json.loads(values))
+
+
+def _group(group: type, values: Document) -> Any:
+    """The series of a portfolio mostly share their options."""
+    return _parsed(group, json.dumps(values))
+
+
 def _model(fitted: Document, own: OwnModel | None) -> Model:
-    options = build(ModelOptions, fitted["model"])
+    options = _group(ModelOptions, fitted["model"])
     if options.model != "custom":
         return create_model(options, fitted["columns"])
     if own is None:
@@ -53,10 +65,12 @@ def _signal(model: Model, fitted: Document, progress: Document, options: Monitor
     return TrainedSignal.restore(model, fitted, progress, options)
 
 
-def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = None) -> Monitor:
+def monitor_from(
+    fitted: Document, progress: Document, own: OwnModel | None = None, is_trusted: bool = False
+) -> Monitor:
     """Call within `decoding`."""
     model = _model(fitted, own)
-    options = build(MonitorOptions, fitted["options"])
+    options = _group(MonitorOptions, fitted["options"])
     units = model.units_class.from_dict(fitted["units"])
     fit = Fit(model, units, _floats(fitted["theta"]), tuple(fitted["at_bound"]))
     documents = zip(fitted["signals"], progress["signals"], strict=True)
@@ -95,7 +109,8 @@ def monitor_from(fitted: Document, progress: Document, own: OwnModel | None = No
         event=None if progress["alarm"] is None else Alarm(**progress["alarm"]),
         standing=StandingState.restore(progress["standing"]) if options.false_alarm_every else None,
     )
-    validate(monitor)
+    if not is_trusted:
+        validate(monitor)
     return monitor
 
 

@@ -87,9 +87,9 @@ class Options:
 
     def fitting_choices(self) -> dict[str, Any]:
         """What the user said about the fit, as JSON would give it back."""
-        chosen = values_of(self.model) | values_of(self.monitor) | values_of(self.history)
+        chosen = vars(self.model) | vars(self.monitor) | vars(self.history)
         chosen |= {"transform": self.reading.transform, "family": self.portfolio.family}
-        return {name: value for name, value in chosen.items() if name in self.given}
+        return {name: _plain(value) for name, value in chosen.items() if name in self.given}
 
 
 def _standing(options: Options) -> Options:

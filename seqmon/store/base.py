@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
 
 from seqmon.store.documents import (
     Document,
+    check_kind,
     compact_checksum,
     decode_compact,
     decode_document,
     decoding,
     encode_compact,
     encode_document,
+    is_compact,
 )
 from seqmon.store.patches import difference, patched
 
@@ -31,15 +34,34 @@ class Entry:
     origin: bytes = b""
     """Of a monitor: what identifies it, for a watch that has its own copy and need not open this one."""
 
+    @cached_property
+    def _decoded(self) -> tuple[Document, Document]:
+        """The compact document as it was written whole, and its update. Nothing may change either in place."""
+        update = decode_compact(self.update) if self.update else {"spent": 0, "patch": ["{", {}]}
+        if self.update and update["of"] != compact_checksum(self.content):
+            raise ValueError("its latest update belongs to another version of it")
+        return decode_compact(self.content), update
+
+    @property
+    def is_compact(self) -> bool:
+        return is_compact(self.content)
+
     def document(self, where: str, kind: str) -> Document:
-        document = decode_document(self.content, where, kind)
-        if not self.update:
-            return document
         with decoding(where, kind):
-            update = decode_compact(self.update)
-            if update["of"] != compact_checksum(self.content):
-                raise ValueError("its latest update belongs to another version of it")
-            return patched(document, update["patch"])
+            if not self.is_compact:
+                return decode_document(self.content, where, kind)
+            whole, update = self._decoded
+            check_kind(whole, where, kind)
+            return patched(whole, update["patch"])
+
+    def update_to(self, document: Document) -> bytes | None:
+        """None once the document had better be written whole."""
+        whole, last = self._decoded
+        spent = last["spent"] + len(self.update)
+        patch = difference(whole, document)
+        update = encode_compact({"of": compact_checksum(self.content), "spent": spent, "patch": patch})
+        is_small = len(update) < len(self.content) / REWRITE_AFTER
+        return update if is_small and spent < REWRITE_AFTER * len(self.content) else None
 
     def after(self, written: "Entry") -> "Entry":
         """What a store that held this entry holds after that write."""
@@ -50,13 +72,8 @@ def entry_of(document: Document, compact: bool, stored: Entry | None = None) -> 
     """What to write for this document. In a compact store that has `stored`, that is only what has changed."""
     if not compact:
         return Entry(encode_document(document))
-    if stored:
-        spent = decode_compact(stored.update, verify=False)["spent"] + len(stored.update) if stored.update else 0
-        patch = difference(decode_compact(stored.content, verify=False), document)
-        update = encode_compact({"of": compact_checksum(stored.content), "spent": spent, "patch": patch})
-        if spent + REWRITE_AFTER**2 * len(update) < REWRITE_AFTER * len(stored.content):
-            return Entry(b"", update)
-    return Entry(encode_compact(document))
+    update = stored.update_to(document) if stored else None
+    return Entry(b"", update) if update else Entry(encode_compact(document))
 
 
 class Store(ABC):

@@ -53,13 +53,17 @@ def encode_compact(document: Document) -> bytes:
     return b"%b%08x\n%b" % (_COMPACT_MARK, zlib.crc32(body), body)
 
 
+def is_compact(content: bytes) -> bool:
+    return content.startswith(_COMPACT_MARK)
+
+
 def compact_checksum(content: bytes) -> str:
     return content[len(_COMPACT_MARK) : content.index(b"\n")].decode()
 
 
-def decode_compact(content: bytes, verify: bool = True) -> Any:
+def decode_compact(content: bytes) -> Any:
     text_start = content.index(b"\n") + 1
-    if verify and compact_checksum(content) != f"{zlib.crc32(memoryview(content)[text_start:]):08x}":
+    if compact_checksum(content) != f"{zlib.crc32(memoryview(content)[text_start:]):08x}":
         raise ValueError("its checksum does not match")
     tail_start = content.index(b"\n", text_start) + 1
 
@@ -125,11 +129,9 @@ def check_kind(document: Any, where: str, kind: str) -> None:
 
 
 def decode_document(content: bytes, where: str, kind: str) -> Document:
-    """The document in `content`, in either encoding."""
-    with decoding(where, kind):
-        is_compact = content.startswith(_COMPACT_MARK)
-        document = decode_compact(content) if is_compact else parse_json(content)
-        check_kind(document, where, kind)
-        if not is_compact and document.pop("checksum") != _checksum(document):
-            raise ValueError("its checksum does not match")
-        return document
+    """For use within `decoding`: what `encode_document` was given."""
+    document = parse_json(content)
+    check_kind(document, where, kind)
+    if document.pop("checksum") != _checksum(document):
+        raise ValueError("its checksum does not match")
+    return document

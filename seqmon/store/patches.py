@@ -58,7 +58,12 @@ def difference(old: Any, new: Any) -> Patch:
     """The patch that `patched` turns `old` into `new` with."""
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
         return ["{", {key: difference(old[key], value) for key, value in new.items() if old[key] != value}]
-    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new) > 0 and isinstance(new[0], dict):
+    if (
+        isinstance(old, list)
+        and isinstance(new, list)
+        and len(old) == len(new) > 0
+        and isinstance(new[0], dict | bytes)
+    ):
         return ["[", {str(at): difference(old[at], value) for at, value in enumerate(new) if old[at] != value}]
     if isinstance(old, bytes) and isinstance(new, bytes) and min(len(old), len(new)) > _PROBE:
         return _slide(old, new) or _words(old, new) or ["=", new]

@@ -153,9 +153,11 @@ class Origin:
         return json.dumps(self.document()).encode()
 
     @classmethod
-    def restore(cls, document: Document) -> Self:
+    def restore(cls, document: Document, is_trusted: bool = False) -> Self:
         """Call within `decoding`."""
         origin = cls(**document)
+        if is_trusted:
+            return origin
         typed(origin.n, int)
         typed(origin.given, dict)
         for name in {*origin.spellings, *_HISTORY_OPTIONS}:

@@ -4,7 +4,6 @@ from seqmon.arrays import Floats, Ints
 from seqmon.errors import SeqmonError
 from seqmon.input import Layout, Rows, input_name
 from seqmon.interrupts import uninterrupted
-from seqmon.monitor.documents import monitor_document
 from seqmon.monitor.intake import Intake, saved_reading
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Notice, Path
@@ -193,7 +192,7 @@ class Session:
             return paths[0].consumed
 
         with uninterrupted():
-            before = monitor_document(monitor) if len(rows) == 1 and self._may_be_corrected else None
+            before = self.state.monitor_document() if len(rows) == 1 and self._may_be_corrected else None
             used = self.intake.feed(monitor, advance, rows, self.layout)
             path = paths[0] if paths else None
             happenings = path.events if path else ()

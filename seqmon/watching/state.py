@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from seqmon.input import Layout
-from seqmon.monitor.documents import monitor_document
+from seqmon.monitor.documents import fitted_document, progress_document
 from seqmon.monitor.intake import saved_layout
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.saved import monitor_from
@@ -47,6 +47,8 @@ class State:
     stored: Entry | None = None
     """What the store holds, if anything."""
     changed: bool = True
+    _fitted: Document | None = None
+    _fitted_for: tuple[object, ...] = ()
 
     def begin_with(self, monitor: Monitor, has_store: bool) -> None:
         self.monitor = monitor
@@ -88,25 +90,33 @@ class State:
         self.unannounced = True
         self.changed = True
 
+    def _fit_in_force(self, monitor: Monitor) -> tuple[object, ...]:
+        return monitor, monitor.options, monitor.standing and monitor.standing.serial
+
+    def monitor_document(self) -> Document:
+        """Its fitted part is made anew only after a fit, since a portfolio's daily run is mostly this work."""
+        monitor = self.monitor
+        assert monitor
+        if self._fitted is None or self._fitted_for != self._fit_in_force(monitor):
+            self._fitted = fitted_document(monitor)
+            self._fitted_for = self._fit_in_force(monitor)
+        return {"fitted": self._fitted, "progress": progress_document(monitor)}
+
     def remember(self, before: Document | None) -> None:
         """The monitor has moved on. `before` is its document from before the last row, if that may be taken back."""
         assert self.monitor
-        self.undo = difference(monitor_document(self.monitor), before) if before else None
+        self.undo = difference(self.monitor_document(), before) if before else None
         self.changed = True
 
     def without_last_row(self, own_model: Any) -> Monitor | None:
         if self.monitor is None or self.undo is None:
             return None
         with decoding(f"the state of {self.name}", "state"):
-            document = patched(monitor_document(self.monitor), self.undo)
+            document = patched(self.monitor_document(), self.undo)
             return monitor_from(document["fitted"], document["progress"], own_model)
 
     def document(self) -> Document:
-        parts = (
-            monitor_document(self.monitor)
-            if self.monitor
-            else {"waiting": self.collector and self.collector.document()}
-        )
+        parts = self.monitor_document() if self.monitor else {"waiting": self.collector and self.collector.document()}
         return new_document(
             "state",
             series=self.name,
@@ -127,6 +137,18 @@ class State:
         self.stored = self.stored.after(entry) if self.stored else entry
         self.changed = False
 
+    def _restore_monitor(self, document: Document, own_model: Any, is_compact: bool) -> None:
+        is_format_1 = document["format"] < 2
+        # Nobody edits a compact entry by hand, so its checksum vouches for it.
+        is_trusted = is_compact and not is_format_1
+        self.monitor = monitor_from(document["fitted"], document["progress"], own_model, is_trusted)
+        if is_format_1:
+            self.origin = Origin.of(self.monitor)
+        else:
+            self.origin = Origin.restore(document["origin"], is_trusted)
+            self._fitted = document["fitted"]
+            self._fitted_for = self._fit_in_force(self.monitor)
+
     @classmethod
     def restore(cls, member: Member, entry: Entry) -> Self:
         options = member.options
@@ -146,9 +168,7 @@ class State:
                 changed=False,
             )
             if "waiting" not in document:
-                state.monitor = monitor_from(document["fitted"], document["progress"], options.own_model)
-                is_format_1 = document["format"] < 2
-                state.origin = Origin.of(state.monitor) if is_format_1 else Origin.restore(document["origin"])
+                state._restore_monitor(document, options.own_model, entry.is_compact)
             elif first_options:
                 state.collector = HistoryCollector.restore(document["waiting"], first_options)
         return state

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, SEQMON, json_lines, shared
 
+from seqmon.store.database import Database
+
 JSONL = ("--format", "jsonl")
 
 
@@ -59,6 +61,23 @@ def test_daily_runs_add_up_to_one_run_and_the_hook_runs_once(run, market, inputs
     assert sorted(steps, key=str) == sorted((each for each in whole if each["event"] == "step"), key=str)
     (alarm,) = (each for each in whole if each["event"] == "alarm")
     assert Path("log").read_text() == f"shifted {alarm['k']}\n"
+
+
+def test_a_table_too_large_for_memory_gives_the_same(run, market, monkeypatch):
+    watch = "watch", "long.csv", "--by", "name", *market.fit, *JSONL
+    expected = run(*watch)
+    for name in ("watching.recorded.ROWS_IN_MEMORY", "input.limits.SORTED_ROWS"):
+        monkeypatch.setattr(f"seqmon.{name}", 100)
+    assert run(*watch) == expected
+
+
+def test_a_daily_update_writes_a_small_part_of_the_store(run, market):
+    for days in (398, 399):
+        market.write(days)
+        run("watch", *market.files, "--state", "s.db")
+    with Database("s.db", "state") as store:
+        entry = store.read("calm")
+    assert 0 < len(entry.update) < len(entry.content) / 3
 
 
 def test_a_failed_hook_is_tried_again(run, market, inputs):

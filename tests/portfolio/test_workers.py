@@ -83,6 +83,30 @@ def test_the_cluster_does_the_work_for_one_series_or_many(run, market, cluster, 
     assert tasks_done(cluster) >= before + len(given)
 
 
+@pytest.mark.parametrize("given", [("calm.csv", "shifted.csv"), ("long.csv", "--by", "name")])
+def test_a_standing_watch_is_replayed_and_renewed_there_with_the_same_events(run, market, cluster, given):
+    for days in (100, 240, 400):
+        market.write(days)
+        before = tasks_done(cluster)
+        there = run(
+            "watch",
+            *given,
+            "--model",
+            "normal",
+            "--state",
+            "there.db",
+            "--format",
+            "jsonl",
+            "--scheduler",
+            cluster.address,
+        )
+        assert there == run(
+            "watch", *given, "--model", "normal", "--state", "here.db", "--format", "jsonl", "--jobs", 1
+        )
+        assert tasks_done(cluster) > before
+    assert there.returncode == 3
+
+
 def test_a_worker_of_another_version_is_named(run, market, cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "__version__", "0.9")
     done = run("fit", *market.files, *market.fit, "--scheduler", cluster.address)
