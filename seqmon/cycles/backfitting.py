@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.cycles.grids import grids_of
+from seqmon.cycles.grids import PERIODS, grids_of
 from seqmon.cycles.pattern import Pattern, Profile, Trend
 from seqmon.cycles.positions import ROW, TIME
 from seqmon.cycles.smoothing import PLAIN, Caution, SlotSums, evidence, fitted_tables
@@ -20,6 +20,9 @@ TREND_EVIDENCE = 2.6
 SHAPE_EVIDENCE = 3.0
 # A trend's noise is read from the means of this many stretches of the history too, for series that wander.
 STRETCHES = 12
+# A trend that bends is followed closely enough to lag by this many standard deviations, within these rows.
+HARMLESS_LAG = 0.1
+MEMORIES = (8.0, 5000.0)
 
 
 def _mean(values: Floats, weights: Floats) -> float:
@@ -99,6 +102,26 @@ def _information(regressor: Floats, residuals: Floats, weights: Floats) -> float
 
 def shows_trend(trend: Trend, history: Floats, residuals: Floats, weights: Floats) -> bool:
     return trend.slope**2 * _information(trend.ages(history), residuals, weights) > TREND_EVIDENCE**2
+
+
+def bending_memory(trend: Trend, history: Floats, residuals: Floats, weights: Floats) -> float:
+    """For a history too short to hold two years: 0 if its level is steady, and else the `Trend.memory` that would
+    follow a yearly wave as large as its slow movement."""
+    turns = 2 * math.pi * (history[:, TIME] - trend.middle) / PERIODS["year"]
+    waves = np.column_stack([np.ones(len(turns)), np.sin(turns), 1 - np.cos(turns)])
+    values = residuals + trend.at(history)
+    roots = np.sqrt(weights)
+    slow = waves @ np.linalg.lstsq(waves * roots[:, None], values * roots)[0]
+    slow -= _mean(slow, weights)
+    left = values - _mean(values, weights) - slow
+    # Two coefficients are free, so more is asked than of a slope.
+    if weights @ slow**2 < (TREND_EVIDENCE + 0.5) ** 2 * _noise(left, weights):
+        return 0.0
+    years = trend.span / PERIODS["year"]
+    swing = np.ptp(slow) / 2 / min(2 * years, 1.0) / math.sqrt(_mean(left**2, weights) + 1e-300)
+    # A line fitted to the last m rows lags a curve by m^2 times its second derivative.
+    memory = math.sqrt(HARMLESS_LAG / swing) * len(history) / (2 * math.pi * years)
+    return min(max(memory, MEMORIES[0]), MEMORIES[1])
 
 
 def with_trend_shaped(

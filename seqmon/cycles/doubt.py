@@ -15,7 +15,9 @@ from seqmon.numerics.kernels.elementary import scalars
 
 HISTORY_END = 0.5 + 1e-9
 """A trend's ages run from -0.5 to 0.5 over the history."""
-TREND_STATE = 5
+# A trend's state: the sums of a weighted regression of its errors on age, the share of them that outlasts a row, and
+# whether the last row was far off.
+WEIGHTS, AGES, SQUARED_AGES, ERRORS, PRODUCTS, KEPT, WAS_FAR, TREND_STATE = range(8)
 # A row teaches a filter at most this many standard deviations.
 REACH = 3.5
 
@@ -32,9 +34,15 @@ def reach_of(errors: Floats, least_spread: float) -> float:
     return REACH * max(float(np.quantile(np.abs(errors), 0.9)) / 1.645, least_spread)
 
 
-def trend_state(ages: Floats, weights: Floats) -> Floats:
-    """The sums of a weighted regression of the history's errors on age, which its own fit has left at zero."""
-    return np.array([weights.sum(), weights @ ages, weights @ ages**2, 0.0, 0.0])
+def trend_state(ages: Floats, weights: Floats, error: float = 0.0, memory: float = 0.0) -> Floats:
+    """The state after rows of these ages and weights that were all off by `error`.
+
+    With a `memory`, older rows count less and less, and the history's rows are corrected too.
+    """
+    kept = 1 - 1 / memory if memory else 1.0
+    weights = weights * kept ** np.arange(len(weights))[::-1]
+    sums = [weights.sum(), weights @ ages, weights @ ages**2]
+    return np.array([*sums, error * sums[0], error * sums[1], kept, 0.0])
 
 
 @kernel
@@ -45,31 +53,38 @@ def _follow_trend(errors: Floats, ages: Floats, weights: Floats, limits: Floats,
     limits = scalars(limits)
     sums = scalars(state)
     out = scalars(out)
+    kept = sums[KEPT]
     for t in range(len(errors)):
         age = ages[t]
-        if age <= HISTORY_END:
+        if age <= HISTORY_END and kept == 1:
             continue
-        mean_age = sums[1] / sums[0]
-        slope = (sums[4] - mean_age * sums[3]) / (sums[2] - mean_age * sums[1])
-        forecast = sums[3] / sums[0] + slope * (age - mean_age)
+        mean_age = sums[AGES] / sums[WEIGHTS]
+        spread = sums[SQUARED_AGES] - mean_age * sums[AGES]
+        slope = (sums[PRODUCTS] - mean_age * sums[ERRORS]) / (spread + 1e-14 * sums[WEIGHTS])
+        forecast = sums[ERRORS] / sums[WEIGHTS] + slope * (age - mean_age)
         out[t] = forecast
+        surprise = errors[t] - forecast
+        was_far = sums[WAS_FAR] > 0
+        sums[WAS_FAR] = 1.0 if abs(surprise) > limits[t] else 0.0
         weight = weights[t]
-        learned = forecast + min(max(errors[t] - forecast, -limits[t]), limits[t])
-        sums[0] += weight
-        sums[1] += weight * age
-        sums[2] += weight * age * age
-        sums[3] += weight * learned
-        sums[4] += weight * age * learned
+        if weight == 0 or (was_far and sums[WAS_FAR] > 0 and age > HISTORY_END):
+            continue
+        learned = forecast + min(max(surprise, -limits[t]), limits[t])
+        sums[WEIGHTS] = kept * sums[WEIGHTS] + weight
+        sums[AGES] = kept * sums[AGES] + weight * age
+        sums[SQUARED_AGES] = kept * sums[SQUARED_AGES] + weight * age * age
+        sums[ERRORS] = kept * sums[ERRORS] + weight * learned
+        sums[PRODUCTS] = kept * sums[PRODUCTS] + weight * age * learned
 
 
 def trend_errors(errors: Floats, ages: Floats, weights: Floats, limits: Floats, state: Floats) -> Floats:
-    """How far off the fitted trend is at each row, by all the rows before it (Brown, Durbin and Evans 1975).
+    """How far off the fitted trend is at each row, by the rows before it (Brown, Durbin and Evans 1975).
 
-    A row teaches no more than its `limit`, so that an outlier or an outage hardly moves the trend.
+    A row teaches no more than its `limit`, and a run of rows beyond it nothing, so a large change is not learned.
     """
     out = np.zeros(len(errors))
     columns = [np.ascontiguousarray(each) for each in (errors, ages, weights, limits)]
-    fastest(_follow_trend, len(errors), 2.0)(columns[0], columns[1], columns[2], columns[3], state, out)
+    fastest(_follow_trend, len(errors), 2.5)(columns[0], columns[1], columns[2], columns[3], state, out)
     return out
 
 

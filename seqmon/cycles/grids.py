@@ -89,7 +89,14 @@ def periods_in(name: str, history: Floats) -> float:
     return float(np.ptp(positions) + usual_step(positions)) / period
 
 
-def _rows_a_period(name: str, history: Floats) -> float:
+def rows_in_period(name: str, history: Floats) -> int:
+    """In the fullest, since nights or weekends may have none, and others may lack some."""
+    column, period = _measure(name, history)
+    positions = np.sort(history[:, column])
+    return int((positions.searchsorted(positions + period) - np.arange(len(positions))).max())
+
+
+def _steps_a_period(name: str, history: Floats) -> float:
     column, period = _measure(name, history)
     return period / usual_step(history[:, column])
 
@@ -98,7 +105,7 @@ def calendar_cycles(history: Floats) -> list[str]:
     """The cycles of the calendar that this history could show."""
     if not is_timed(history):
         return []
-    resolved = [name for name in PERIODS if _rows_a_period(name, history) >= 2]
+    resolved = [name for name in PERIODS if _steps_a_period(name, history) >= 2]
     return [name for name in resolved if periods_in(name, history) >= FEWEST_PERIODS]
 
 
@@ -108,7 +115,7 @@ def check_cycle(name: str, history: Floats) -> None:
             f"--season {name} needs times, and the input has none; name them with --time-column, or give the "
             "cycle's length in rows, such as --season 24"
         )
-    if _rows_a_period(name, history) < 1.5:
+    if _steps_a_period(name, history) < 1.5:
         raise DataError(f"the rows are a {name} or more apart, so they cannot show --season {name}; drop it")
     periods = periods_in(name, history)
     if periods < FEWEST_PERIODS:
@@ -121,7 +128,7 @@ def check_cycle(name: str, history: Floats) -> None:
 def grids_of(name: str, history: Floats) -> list[Grid]:
     """The week of an hourly series has two: its seven days, which are well measured, and then its 168 hours."""
     column, period = _measure(name, history)
-    rows = _rows_a_period(name, history)
+    rows = _steps_a_period(name, history)
     slots = min(round(rows), MOST_SLOTS.get(name, MOST_ROW_SLOTS))
     first = float(history[:, column].min()) - period / rows / 2
     folds = min(round(periods_in(name, history)), MOST_FOLDS)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.cycles.backfitting import first_pattern, improved, shows_trend, with_trend_shaped
+from seqmon.cycles.backfitting import bending_memory, first_pattern, improved, shows_trend, with_trend_shaped
 from seqmon.cycles.pattern import Pattern
 from seqmon.cycles.smoothing import Caution
 
@@ -34,6 +34,8 @@ class Wanted:
     candidates: tuple[str, ...] = ()
     trend: bool = False
     seeks_trend: bool = False
+    may_bend: bool = False
+    """Whether a yearly cycle is sought, but could not show yet."""
 
 
 def _without_extremes(values: Floats) -> Floats:
@@ -118,15 +120,23 @@ def _working(pattern: Pattern, history: Floats, values: Floats, noise: Noise) ->
     return residuals, weights
 
 
+def _with_trend_settled(
+    pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, wanted: Wanted, usually_straight: bool
+) -> Pattern:
+    trend = pattern.trend
+    assert trend is not None
+    memory = bending_memory(trend, history, residuals, weights) if wanted.may_bend else 0.0
+    if not (wanted.trend or memory or (wanted.seeks_trend and shows_trend(trend, history, residuals, weights))):
+        return replace(pattern, trend=None)
+    pattern = replace(pattern, trend=replace(trend, memory=memory))
+    return with_trend_shaped(pattern, history, residuals, weights, usually_straight=usually_straight)
+
+
 def _refined(pattern: Pattern, history: Floats, values: Floats, noise: Noise, wanted: Wanted) -> Pattern:
     for turn in range(TURNS):
         residuals, weights = _working(pattern, history, values, noise)
-        if turn == TURNS - 2 and pattern.trend is not None:
-            if wanted.trend or (wanted.seeks_trend and shows_trend(pattern.trend, history, residuals, weights)):
-                straight = noise is measurement_noise
-                pattern = with_trend_shaped(pattern, history, residuals, weights, usually_straight=straight)
-            else:
-                pattern = replace(pattern, trend=None)
+        if turn == TURNS - 2:
+            pattern = _with_trend_settled(pattern, history, residuals, weights, wanted, noise is measurement_noise)
             residuals, weights = _working(pattern, history, values, noise)
         pattern = improved(pattern, history, residuals, weights)
     return pattern

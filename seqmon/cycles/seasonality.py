@@ -7,7 +7,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.cycles.fixed import fixed_profile
-from seqmon.cycles.grids import calendar_cycles, periods_in
+from seqmon.cycles.grids import FEWEST_PERIODS, calendar_cycles, periods_in, rows_in_period
 from seqmon.cycles.kinds import Kind
 from seqmon.cycles.levels import (
     Wanted,
@@ -20,7 +20,7 @@ from seqmon.cycles.levels import (
 )
 from seqmon.cycles.pattern import Pattern, Profile
 from seqmon.cycles.periods import likely_periods
-from seqmon.cycles.positions import POSITIONS
+from seqmon.cycles.positions import POSITIONS, is_timed
 
 # Differences below this share of the values' size are rounding.
 ROUNDING = 1e-12
@@ -55,7 +55,7 @@ class Seasonality:
 
     def longest_cycle(self, history: Floats) -> int:
         """In rows; 0 if there is none."""
-        return max((round(len(history) / periods_in(name, history)) for name in self.cycles), default=0)
+        return max((rows_in_period(name, history) for name in self.cycles), default=0)
 
     def _levels(self, rows: Floats) -> tuple[Floats, np.ndarray]:
         """Each row's expected value, and whether the series is always at it then."""
@@ -163,7 +163,8 @@ def fit_seasonality(
 ) -> Seasonality:
     """The named cycles and trend of rows that have their positions, and any others sought that they show."""
     candidates = [name for name in calendar_cycles(history) if name not in cycles] if seeks_cycles else []
-    wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend)
+    may_bend = seeks_cycles and is_timed(history) and periods_in("year", history) < FEWEST_PERIODS
+    wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend, may_bend)
     with np.errstate(all="ignore"):
         found = _of_kind(kind, history, wanted)
         if seeks_cycles and not cycles and not found.cycles and kind != "returns":

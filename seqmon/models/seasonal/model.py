@@ -16,7 +16,7 @@ from seqmon.errors import UsageError
 from seqmon.models.base import Estimate, Innovations, Model
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
 from seqmon.models.seasonal import residual_filter, trend
-from seqmon.models.seasonal.units import CYCLE_ERROR, NOTES, STAND_IN, SeasonalUnits
+from seqmon.models.seasonal.units import CYCLE_ERROR, MEMORY, NOTES, STAND_IN, SeasonalUnits
 from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
@@ -106,7 +106,15 @@ class Seasonal(Model):
         return self._moving(self.plain_rows(history), history[:, STAND_IN] > 0)
 
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
-        return self.plain.estimate(self.fitted_rows(history), start)
+        found = self.plain.estimate(self.fitted_rows(history), start)
+        if not (history[0, MEMORY] and found.converged):
+            return found
+        state = trend.starting_state(self.plain, found.theta, self.plain_rows(history), history)
+        return self.plain.estimate(self._about_trend(found.theta, history, state), found.theta)
+
+    def _about_trend(self, theta: Floats, history: Floats, trend_state: Floats) -> Floats:
+        rows = trend.corrected(self.plain, theta, self.plain_rows(history), history, trend_state.copy())
+        return self._moving(rows, history[:, STAND_IN] > 0)
 
     def loss(self, theta: Floats, history: Floats) -> float | None:
         return self.plain.loss(theta, self.fitted_rows(history))
@@ -131,9 +139,9 @@ class Seasonal(Model):
         return variant
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
-        rows = self.fitted_rows(history)
-        state = np.concatenate([np.zeros(PLAIN.start), self.plain.initial_state(theta, rows)])
-        state[TREND] = trend.starting_state(self.plain, theta, self.plain_rows(history), history)
+        trend_state = trend.starting_state(self.plain, theta, self.plain_rows(history), history)
+        rows = self._about_trend(theta, history, trend_state)
+        state = np.concatenate([trend_state, np.zeros(residual_filter.SIZE), self.plain.initial_state(theta, rows)])
         if self.is_filtered:
             residuals = self.plain.residuals(theta, rows, state[PLAIN].copy())[0]
             cycle_error = history[0, CYCLE_ERROR]

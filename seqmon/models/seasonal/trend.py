@@ -1,4 +1,4 @@
-"""After the history, correcting a fitted trend by the rows that have come since."""
+"""Correcting a fitted trend by the rows that have come since the history; or, if it may bend, by the latest."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from seqmon.arrays import Floats
 from seqmon.cycles import doubt
 from seqmon.models.base import Model
 from seqmon.models.log_linear import LogLinearModel
-from seqmon.models.seasonal.units import AGE, STAND_IN
+from seqmon.models.seasonal.units import AGE, MEMORY, STAND_IN
 
 # The state is the regression's sums, then the usual value and the reach of a row.
 SIZE = doubt.TREND_STATE + 2
@@ -32,25 +32,50 @@ def _limits(model: Model, reach: float, weights: Floats) -> Floats:
     return limits + 1 / weights if model.values_are == "counts" else limits
 
 
-def starting_state(model: Model, theta: Floats, rows: Floats, notes: Floats) -> Floats:
-    """All zeros where there is no trend. `rows` are the plain model's, and `notes` end with theirs."""
-    state = np.zeros(SIZE)
-    counted = (notes[:, AGE] <= doubt.HISTORY_END) & (notes[:, STAND_IN] == 0)
-    ages = notes[counted, AGE]
-    # A few rows from the history's end, as an episode's may be, would make the correction noisier than the trend.
-    if len(ages) < 2 or np.ptp(ages) < 0.5:
-        return state
+def _reach(model: Model, errors: Floats, weights: Floats) -> float:
+    return doubt.reach_of(errors * np.sqrt(weights), least_spread=0.0 if model.values_are == "measurements" else 1.0)
+
+
+def _usual(model: Model, theta: Floats, rows: Floats) -> float:
+    """The level about which the rows' errors, each within its limit, come to nothing."""
     is_relative = model.values_are != "measurements"
     usual = 1.0 if is_relative else 0.0
     for _ in range(3):
-        errors, weights = _errors(model, theta, rows[counted], usual)
-        reach = doubt.reach_of(errors * np.sqrt(weights), least_spread=1.0 if is_relative else 0.0)
-        limits = _limits(model, reach, weights)
+        errors, weights = _errors(model, theta, rows, usual)
+        limits = _limits(model, _reach(model, errors, weights), weights)
         shift = weights @ np.clip(errors, -limits, limits) / weights.sum()
         usual = usual * max(1 + shift, 1e-9) if is_relative else usual + shift
-    state[SUMS] = doubt.trend_state(ages, weights)
-    state[USUAL] = usual
-    state[REACH] = reach
+    return usual
+
+
+def _before_first_row(errors: Floats, ages: Floats, weights: Floats, memory: float) -> Floats:
+    """For a trend that bends: as if the rows before the first had been at the level of those after it."""
+    step = np.ptp(ages) / (len(ages) - 1)
+    earlier = ages[0] - step * np.arange(3 * memory, 0, -1)
+    level = float(np.median(errors[: round(memory)]))
+    return doubt.trend_state(earlier, np.full(len(earlier), weights.mean()), level, memory)
+
+
+def starting_state(model: Model, theta: Floats, rows: Floats, notes: Floats) -> Floats:
+    """All zeros where there is no trend. `rows` are the plain model's, and `notes` end with theirs."""
+    state = np.zeros(SIZE)
+    memory = notes[0, MEMORY]
+    counted = notes[:, STAND_IN] == 0
+    if not memory:
+        counted &= notes[:, AGE] <= doubt.HISTORY_END
+    ages = notes[counted, AGE]
+    # A few rows from the history's end, as an episode's may be, would make the correction noisier than the trend.
+    if len(ages) < 2 or np.ptp(ages) <= (0.0 if memory else 0.5):
+        return state
+    state[USUAL] = _usual(model, theta, rows[counted])
+    errors, weights = _errors(model, theta, rows[counted], state[USUAL])
+    if memory:
+        state[SUMS] = _before_first_row(errors, ages, weights, memory)
+        limits = _limits(model, _reach(model, errors, weights), weights)
+        errors = errors - doubt.trend_errors(errors, ages, weights, limits, state[SUMS].copy())
+    else:
+        state[SUMS] = doubt.trend_state(ages, weights)
+    state[REACH] = _reach(model, errors, weights)
     return state
 
 

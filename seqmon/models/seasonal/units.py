@@ -10,10 +10,10 @@ from seqmon.cycles.positions import ROW
 from seqmon.cycles.seasonality import Seasonality
 from seqmon.models.units import Units
 
-NOTES = 4
-OFFSET, CYCLE_ERROR, AGE, STAND_IN = range(-NOTES, 0)
-"""The log of a count's factor; 1 over the periods in the history; the trend's age; and for a row at a fixed value,
-the probability at which a stand-in for its residual is drawn."""
+NOTES = 5
+OFFSET, CYCLE_ERROR, AGE, MEMORY, STAND_IN = range(-NOTES, 0)
+"""The log of a count's factor; 1 over the periods in the history; the trend's age and memory; and for a row at a
+fixed value, the probability at which a stand-in for its residual is drawn."""
 
 GOLDEN_RATIO = 0.6180339887498949
 
@@ -35,6 +35,7 @@ class SeasonalUnits(Units):
             notes[:, CYCLE_ERROR] = 1 / seasonality.periods
         if seasonality.level.trend:
             notes[:, AGE] = seasonality.level.trend.ages(data)
+            notes[:, MEMORY] = seasonality.level.trend.memory
         # These fall so evenly between 0 and 1 that no sum of their stand-ins strays.
         notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
         return np.hstack([super().standardise(plain), notes])
