@@ -6,7 +6,7 @@ from seqmon.arrays import Floats
 from seqmon.cycles import doubt
 from seqmon.models.base import Model
 from seqmon.models.log_linear import LogLinearModel
-from seqmon.models.seasonal.units import AGE, MEMORY, STAND_IN
+from seqmon.models.seasonal.units import AGE, LEVEL, MEMORY, POWER, STAND_IN
 
 # The state is the regression's sums, then the usual value and the reach of a row.
 SIZE = doubt.TREND_STATE + 2
@@ -15,15 +15,15 @@ SUMS, USUAL, REACH = slice(doubt.TREND_STATE), -2, -1
 LEAST_FACTOR = 0.1
 
 
-def _errors(model: Model, theta: Floats, rows: Floats, usual: float) -> tuple[Floats, Floats]:
-    """Each row's error about the trend, and its weight. Those of counts and waits are relative."""
+def _errors(model: Model, theta: Floats, rows: Floats, notes: Floats, usual: float) -> tuple[Floats, Floats]:
+    """Each row's error about the trend, and its weight. In a multiplied pattern it is a share of the level."""
     if isinstance(model, LogLinearModel):
         means = usual * model.means_without_lags(theta, rows)
         return rows[:, 0] / means - 1, means / (1 + model.dispersion(theta) * means)
     if model.values_are == "waits":
         return rows[:, 0] / usual - 1, np.ones(len(rows))
     errors = model.forecast_errors(theta, rows) if model.has_regressors else rows[:, 0]
-    return errors - usual, np.ones(len(rows))
+    return (errors - usual) / notes[:, LEVEL], notes[:, LEVEL] ** 2
 
 
 def _limits(model: Model, reach: float, weights: Floats) -> Floats:
@@ -36,15 +36,15 @@ def _reach(model: Model, errors: Floats, weights: Floats) -> float:
     return doubt.reach_of(errors * np.sqrt(weights), least_spread=0.0 if model.values_are == "measurements" else 1.0)
 
 
-def _usual(model: Model, theta: Floats, rows: Floats) -> float:
+def _usual(model: Model, theta: Floats, rows: Floats, notes: Floats) -> float:
     """The level about which the rows' errors, each within its limit, come to nothing."""
     is_relative = model.values_are != "measurements"
     usual = 1.0 if is_relative else 0.0
     for _ in range(3):
-        errors, weights = _errors(model, theta, rows, usual)
+        errors, weights = _errors(model, theta, rows, notes, usual)
         limits = _limits(model, _reach(model, errors, weights), weights)
         shift = weights @ np.clip(errors, -limits, limits) / weights.sum()
-        usual = usual * max(1 + shift, 1e-9) if is_relative else usual + shift
+        usual = usual * max(1 + shift, 1e-9) if is_relative else usual + shift * weights.sum() / np.sqrt(weights).sum()
     return usual
 
 
@@ -67,8 +67,8 @@ def starting_state(model: Model, theta: Floats, rows: Floats, notes: Floats) -> 
     # A few rows from the history's end, as an episode's may be, would make the correction noisier than the trend.
     if len(ages) < 2 or np.ptp(ages) <= (0.0 if memory else 0.5):
         return state
-    state[USUAL] = _usual(model, theta, rows[counted])
-    errors, weights = _errors(model, theta, rows[counted], state[USUAL])
+    state[USUAL] = _usual(model, theta, rows[counted], notes[counted])
+    errors, weights = _errors(model, theta, rows[counted], notes[counted], state[USUAL])
     if memory:
         state[SUMS] = _before_first_row(errors, ages, weights, memory)
         limits = _limits(model, _reach(model, errors, weights), weights)
@@ -83,13 +83,14 @@ def corrected(model: Model, theta: Floats, rows: Floats, notes: Floats, state: F
     """The rows, each about the trend that the rows before it show."""
     if not state[0]:
         return rows
-    errors, weights = _errors(model, theta, rows, state[USUAL])
+    errors, weights = _errors(model, theta, rows, notes, state[USUAL])
     limits = _limits(model, state[REACH], weights)
     moving = notes[:, STAND_IN] == 0
     off = moving * doubt.trend_errors(errors, notes[:, AGE], weights * moving, limits, state[SUMS])
     rows = rows.copy()
     if model.values_are == "measurements":
-        rows[:, 0] -= off
+        rows[:, 0] -= off * notes[:, LEVEL]
+        rows[:, 0] /= np.maximum(1 + off, LEAST_FACTOR) ** notes[:, POWER]
     elif model.values_are == "waits":
         rows[:, 0] /= np.maximum(1 + off, LEAST_FACTOR)
     else:

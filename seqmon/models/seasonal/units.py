@@ -10,10 +10,18 @@ from seqmon.cycles.positions import ROW
 from seqmon.cycles.seasonality import Seasonality
 from seqmon.models.units import Units
 
-NOTES = 5
-OFFSET, CYCLE_ERROR, AGE, MEMORY, STAND_IN = range(-NOTES, 0)
-"""The log of a count's factor; 1 over the periods in the history; the trend's age and memory; and for a row at a
-fixed value, the probability at which a stand-in for its residual is drawn."""
+NOTES = 7
+OFFSET = -7
+"""The logarithm of the factor on a count's mean."""
+CYCLE_ERROR = -6
+"""1 over the number of periods that the cycles were fitted to."""
+AGE, MEMORY = -5, -4
+"""Those of the trend."""
+LEVEL, POWER = -3, -2
+"""Where a measurement's pattern is multiplied: its level in standard units, and the power of that which its spread
+follows. Else 1 and 0."""
+STAND_IN = -1
+"""For a row at a fixed value, the probability at which a stand-in for its residual is drawn. Else 0."""
 
 GOLDEN_RATIO = 0.6180339887498949
 
@@ -36,6 +44,10 @@ class SeasonalUnits(Units):
         if seasonality.level.trend:
             notes[:, AGE] = seasonality.level.trend.ages(data)
             notes[:, MEMORY] = seasonality.level.trend.memory
+        notes[:, LEVEL] = 1.0
+        if seasonality.level.trend and seasonality.level.is_multiplied and seasonality.kind == "measurements":
+            notes[:, LEVEL] = seasonality.level.at(data) / seasonality.spreads(data) / self.scale[0]
+            notes[:, POWER] = seasonality.power
         # These fall so evenly between 0 and 1 that no sum of their stand-ins strays.
         notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
         return np.hstack([super().standardise(plain), notes])
