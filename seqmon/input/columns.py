@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count, filterfalse
 
 import numpy as np
 
@@ -80,15 +81,16 @@ class TextColumn:
     @staticmethod
     def of_cells(cells: Iterable[str]) -> "TextColumn":
         numbers: dict[str, int] = {}
-        codes = numbered(cells, numbers)
+        codes = numbered(list(map(str.strip, cells)), numbers)
         return TextColumn(codes, list(numbers))
 
-    @staticmethod
-    def concatenate(parts: Sequence["TextColumn"]) -> "TextColumn":
+    def tidied(self) -> "TextColumn":
         """Texts that differ only in the spaces round them become one."""
-        numbers: dict[str, int] = {}
-        codes = [numbered(part.distinct, numbers)[part.codes] for part in parts]
-        return TextColumn(np.concatenate([np.empty(0, np.int32), *codes]), list(numbers))
+        stripped = list(map(str.strip, self.distinct))
+        if len(set(stripped)) == len(stripped):
+            return TextColumn(self.codes, stripped)
+        merged = TextColumn.of_cells(stripped)
+        return TextColumn(merged.codes[self.codes], merged.distinct)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -100,9 +102,11 @@ class TextColumn:
 Column = NumberColumn | TimeColumn | TextColumn
 
 
-def numbered(names: Iterable[str], numbers: dict[str, int]) -> np.ndarray:
+def numbered(names: Sequence[str], numbers: dict[str, int]) -> np.ndarray:
     """Each name's number in `numbers`, to which new names are added."""
-    return np.array([numbers.setdefault(name.strip(), len(numbers)) for name in names], np.int32)
+    new = dict.fromkeys(filterfalse(numbers.__contains__, names))
+    numbers.update(zip(new, count(len(numbers))))
+    return np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
 
 
 def series_names(keys: Sequence[Column]) -> TextColumn:
@@ -110,10 +114,10 @@ def series_names(keys: Sequence[Column]) -> TextColumn:
     parts = [key if isinstance(key, TextColumn) else _as_names(key) for key in keys]
     names = parts[0]
     for part in parts[1:]:
-        count = len(part.distinct)
-        pairs, codes = np.unique(names.codes.astype(np.int64) * count + part.codes, return_inverse=True)
-        joined = [f"{names.distinct[pair // count]}/{part.distinct[pair % count]}" for pair in pairs.tolist()]
-        names = TextColumn.concatenate([TextColumn(codes, [name if name.strip("/") else "" for name in joined])])
+        size = len(part.distinct)
+        pairs, codes = np.unique(names.codes.astype(np.int64) * size + part.codes, return_inverse=True)
+        joined = [f"{names.distinct[pair // size]}/{part.distinct[pair % size]}" for pair in pairs.tolist()]
+        names = TextColumn(codes, [name if name.strip("/") else "" for name in joined]).tidied()
     return names
 
 

@@ -42,7 +42,8 @@ class Order:
         self._describe = describe
         self.too_large = False
         """The file is read without being sorted."""
-        self.last: Rows | None = None
+        self.last_time: int | None = None
+        self._last_values: list[float] = []
         self._passed = 0
         self._late = 0
         self._late_run = 0
@@ -96,7 +97,7 @@ class Order:
     def next_rows(self, rows: Rows, layout: Layout) -> tuple[Rows, DataError | None]:
         """Those that may follow the rows passed so far, up to a fault."""
         assert layout.clock is not None
-        previous = None if self.last is None else int(_times(self.last)[0])
+        previous = self.last_time
         if self._rules.request.skips_bad_rows:
             future = in_the_future(_times(rows), previous, self._longest_step, layout.clock.now())
             rows = self._without(rows, future, "its time is in the future, and would hide the rows after it")
@@ -115,7 +116,8 @@ class Order:
             rows = self._without_repeats(rows, steps, layout)
         if len(rows):
             self._passed += len(rows)
-            self.last = rows.take([-1])
+            self.last_time = int(_times(rows)[-1])
+            self._last_values = rows.values[-1].tolist()
         return rows, fault
 
     def _without_late(self, rows: Rows, before: int) -> tuple[Rows, DataError | None]:
@@ -163,7 +165,7 @@ class Order:
             return None
         finer = (steps > 0) & (steps < _NEARLY_A_DAY)
         daily = steps[: int(finer.argmax())] if finer.any() else steps
-        days = self._whole_days + np.cumsum(daily > 0) - (self.last is None)
+        days = self._whole_days + np.cumsum(daily > 0) - (self.last_time is None)
         self._whole_days = None if finer.any() else int(days[-1])
         repeats = np.zeros(len(steps), bool)
         repeats[: len(daily)] = (daily == 0) & (days >= 2)
@@ -173,7 +175,7 @@ class Order:
         repeats = self._repeats(steps, dated=layout.clock is not None and layout.clock.kind == "date")
         if repeats is None or not repeats.any():
             return rows
-        previous = np.concatenate([(self.last or rows).values[:1], rows.values[:-1]])
+        previous = np.vstack([self._last_values or rows.values[0], rows.values[:-1]])
         self._conflicts += int((repeats & (rows.values != previous).any(axis=1)).sum())
         first = self._describe(rows, int(repeats.argmax()))
         if self._conflicts > max(_FEW_REPEATS, (self._passed + np.count_nonzero(~repeats)) / 2):

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from seqmon.errors import DataError, SeqmonError, UsageError, Warn
 from seqmon.input import limits
+from seqmon.input.columns import numbered
 from seqmon.input.layout import Layout
 from seqmon.input.origin import input_name
 from seqmon.input.reading import Reading
@@ -40,19 +42,17 @@ def _by_column(records: Records) -> Iterator[tuple[str, Records]]:
         yield name, replace(records, layout=_column_layout(layout, at), values=values, faults=own)
 
 
-def _by_name(records: Records) -> Iterator[tuple[str, Records]]:
+def _by_name(records: Records, codes: np.ndarray, names: list[str]) -> Iterator[tuple[str, Records]]:
     """The rows are gathered once, and each series is a slice of them."""
-    assert records.series is not None
-    codes = records.series.codes
-    names = records.series.distinct
-    records = replace(records, series=None)
+    # Small integers are sorted by radix, in linear time.
+    codes = codes.astype(np.min_scalar_type(len(names)))
     if (codes[1:] < codes[:-1]).any():
-        # Small integers are sorted by radix, in linear time.
-        records = records.take(np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable"))
-    counts = np.bincount(codes, minlength=len(names))
-    for name, count, stop in zip(names, counts.tolist(), np.cumsum(counts).tolist(), strict=True):
-        if count:
-            yield name, records.take(slice(stop - count, stop))
+        order = np.argsort(codes, kind="stable")
+        records = records.take(order)
+        codes = codes.take(order)
+    changes = np.flatnonzero(codes[1:] != codes[:-1]) + 1
+    for start, stop in pairwise([0, *changes.tolist(), len(codes)] if len(codes) else []):
+        yield names[codes[start]], records.take(slice(start, stop))
 
 
 class Panel(Reading):
@@ -68,6 +68,10 @@ class Panel(Reading):
         self._failed: set[str] = set()
         self._holding: dict[str, Sequencer] = {}
         self._batch: list[Records] = []
+        self._codes: list[np.ndarray] = []
+        """In a long table, the number of the series of each row in the batch."""
+        self._numbers: dict[str, int] = {}
+        self._names: list[str] = []
         self._values_read = 0
 
     @property
@@ -116,7 +120,13 @@ class Panel(Reading):
         self.layout = records.layout
         if self._batch and (records.unfinished or records.layout.names != self._batch[0].layout.names):
             yield from self._split()
-        self._batch.append(records)
+        if records.series is not None:
+            self._codes.append(numbered(records.series.distinct, self._numbers).take(records.series.codes))
+            if len(self._names) < len(self._numbers):
+                self._names = list(self._numbers)
+        if len(self._numbers) - ("" in self._numbers) > limits.MAX_SERIES:
+            raise DataError(f"{self._request.where} has over {limits.MAX_SERIES:,} series; check the column of --by")
+        self._batch.append(replace(records, series=None))
         batches_before = self._values_read // limits.SORTED_VALUES
         self._values_read += records.values.size
         if self._values_read // limits.SORTED_VALUES > batches_before:
@@ -135,9 +145,12 @@ class Panel(Reading):
         """Hand the batch to its series."""
         if not self._batch:
             return
-        split = _by_column if self._request.each_column else _by_name
-        parts = split(Records.concatenate(self._batch))
+        if self._request.each_column:
+            parts = _by_column(Records.concatenate(self._batch))
+        else:
+            parts = _by_name(Records.concatenate(self._batch), np.concatenate(self._codes), self._names)
         self._batch = []
+        self._codes = []
         yield from self._gather(self._outputs(parts))
 
     def _outputs(self, parts: Iterable[tuple[str, Records]]) -> Iterator[tuple[str, Iterator[Rows]]]:
@@ -176,10 +189,6 @@ class Panel(Reading):
 
     def _sequencer(self, name: str) -> Sequencer:
         if name not in self._sequencers:
-            if len(self._sequencers) >= limits.MAX_SERIES:
-                raise DataError(
-                    f"{self._request.where} has over {limits.MAX_SERIES:,} series; check the column of --by"
-                )
             self._sequencers[name] = Sequencer(self._rules, name)
         return self._sequencers[name]
 

@@ -72,8 +72,8 @@ class Records:
         times = None if self.times is None else self.times[rows]
         offsets = self.offsets if isinstance(self.offsets, int) else self.offsets[rows]
         series = None if self.series is None else TextColumn(self.series.codes[rows], self.series.distinct)
-        lines = self.lines[rows]
-        return Records(self.layout, self.values[rows], times, lines, self.faults, series, self.unfinished, offsets)
+        values = self.values[rows] if isinstance(rows, slice) else self.values.take(rows, axis=0)
+        return Records(self.layout, values, times, self.lines[rows], self.faults, series, self.unfinished, offsets)
 
     def with_faulty_rows(self, problems: Mapping[int, str]) -> "Records":
         """`problems` say, by index, what is wrong with whole rows."""
@@ -87,10 +87,9 @@ class Records:
 
     @staticmethod
     def concatenate(batch: Sequence["Records"]) -> "Records":
-        """Of records with the same columns."""
+        """Of records with the same columns, whose `series` are kept apart."""
         if len(batch) == 1:
             return batch[0]
-        series = [each.series for each in batch if each.series is not None]
         times = [each.times for each in batch if each.times is not None]
         offsets: Ints | int = 0
         if any(np.any(each.offsets) for each in batch):
@@ -101,7 +100,6 @@ class Records:
             np.concatenate(times) if times else None,
             np.concatenate([each.lines for each in batch]),
             {key: problem for each in batch for key, problem in each.faults.items()},
-            TextColumn.concatenate(series) if series else None,
             offsets=offsets,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Rows:
     values: Floats
     """Shape (rows, columns), all finite: the watched columns, then the regressors."""

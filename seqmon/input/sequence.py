@@ -47,10 +47,9 @@ class Sequencer:
 
     def restart(self) -> None:
         """The records that follow are those of a new file."""
-        last = self._order.last
-        if last and last.times is not None:
-            self._reached = int(last.times[0])
-        self._order.last = None
+        if self._order.last_time is not None:
+            self._reached = self._order.last_time
+        self._order.last_time = None
         self._order.too_large = False
         self.health = FeedHealth()
         self._held = []

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from seqmon.arrays import Floats
-from seqmon.clock import NO_TIME, Clock
+from seqmon.clock import DAY, NO_TIME, Clock
 from seqmon.input.columns import ParsedTimes, series_names
 from seqmon.input.csv.splitting import first_cells
 from seqmon.input.layout import Layout, TextForm
@@ -35,6 +35,9 @@ def _time_type(cell: str, layout: Layout, text: bytes) -> Any:
     if layout.date_format in NUMERIC_FORMATS:
         return pa.int64() if cell.strip().isdigit() else pa.float64()
     found = _ISO.fullmatch(cell) if layout.date_format in ORDERS else None
+    # pyarrow reads dates faster than times, but would fail a daily file that ends with the latest quote.
+    if found and len(cell) == len("2020-01-31") and b":" not in text:
+        return pa.date32()
     if found:
         unit = "ns" if len(found["fraction"] or "") > 7 else "us"
         if not found["zone"]:
@@ -67,6 +70,9 @@ def _parsed_times(columns: list[Any], date_format: str) -> ParsedTimes | None:
         return _written_times(columns, date_format)
     if first.null_count:
         return None
+    if first.type == pa.date32():
+        days = arrow_buffers.fill(np.empty(len(first), np.int32), first, 0)
+        return ParsedTimes(np.multiply(days, DAY, dtype=np.int64))
     numbers = arrow_buffers.fill(np.empty(len(first), float if first.type == pa.float64() else np.int64), first, 0)
     if pa.types.is_timestamp(first.type):
         return ParsedTimes(numbers // 1000 if first.type.unit == "ns" else numbers)

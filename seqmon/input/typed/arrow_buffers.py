@@ -42,9 +42,11 @@ def characters(column: Any) -> np.ndarray | None:
 
 def dictionary_column(column: Any) -> TextColumn:
     """Of a column of strings with a dictionary and 32-bit indices. A null is the empty text."""
-    parts = []
-    for chunk in _chunks(column):
-        distinct = [cell or "" for cell in chunk.dictionary.to_pylist()]
-        codes = fill(np.empty(len(chunk), np.int32), chunk.indices, len(distinct))
-        parts.append(TextColumn(codes, [*distinct, ""]))
-    return TextColumn.concatenate(parts)
+    chunks = _chunks(column.unify_dictionaries() if getattr(column, "num_chunks", 1) > 1 else column)
+    distinct = [cell or "" for cell in chunks[0].dictionary.to_pylist()] if chunks else []
+    codes = np.empty(len(column), np.int32)
+    start = 0
+    for chunk in chunks:
+        fill(codes[start : start + len(chunk)], chunk.indices, len(distinct))
+        start += len(chunk)
+    return TextColumn(codes, [*distinct, ""]).tidied()

@@ -88,7 +88,7 @@ def column_of(array: Any, field: Any) -> Column:
         if not isinstance(distinct, TextColumn):
             return column_of(array.dictionary_decode(), field.with_type(array.type.value_type))
         codes = fill(np.empty(len(array), np.int32), array.indices.cast(pa.int32()), len(distinct))
-        return TextColumn.concatenate([TextColumn(codes, [*distinct.texts(), ""])])
+        return TextColumn(codes, [*distinct.texts(), ""]).tidied()
     if holds_numbers(field):
         return _numbers(array)
     if pa.types.is_date(array.type):

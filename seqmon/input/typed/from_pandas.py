@@ -50,4 +50,4 @@ def column_of_pandas(values: Any) -> Column:
     if pd.api.types.infer_dtype(values) != "string" and not isinstance(dtype, pd.CategoricalDtype):
         return column_of_array(values.to_numpy(object, na_value=None))
     codes, distinct = pd.factorize(values)
-    return TextColumn.concatenate([TextColumn(codes, [*map(cell_text, distinct), ""])])
+    return TextColumn(codes + 1, ["", *map(cell_text, distinct)]).tidied()  # A missing text has the code -1.
