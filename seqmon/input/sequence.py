@@ -206,7 +206,7 @@ class Sequencer:
     def _fault(self, records: Records, at: int) -> DataError:
         values = records.values[at]
         if np.isinf(values).any():
-            problem = f"{self._problem(records, at)}; --bad-rows skip passes over such rows"
+            problem = f"{self._problem(records, at)} (--bad-rows skip passes over such rows)"
         else:
             empty = self.layout.names[int(np.isnan(values).argmax()) if np.isnan(values).any() else len(values)]
             problem = f"column {empty!r:.60} has no value; fill it in, or use --missing skip"

@@ -239,7 +239,7 @@ def test_a_last_line_without_its_end(read):
         ("1," * 30_000 + "\n", {}, "over 20,000 columns"),
         (gzip.compress(PLAIN.encode())[:-12], {}, "cannot be unpacked"),
         (zipped("[Content_Types].xml"), {}, "cannot be read as a workbook"),
-        ("日期,收盘,开盘\n2020-01-01,1,2\n".encode("gbk"), {"column": "收盘"}, "--encoding"),
+        ("天,最高,最低\n2020-01-01,1,2\n".encode("gbk"), {"column": "最高"}, "--encoding"),
     ],
     ids=lambda each: each[:30] if isinstance(each, str) else "",
 )

@@ -107,7 +107,10 @@ def test_a_week_53_that_iso_lacks_keeps_its_place(read):
     ("content", "times"),
     [
         ("year,quarter,x\n2023,4,1\n2024,1,2\n", ["2023-10-01", "2024-01-01"]),
+        ("year,week,x\n2024.0,1.0,1\n2024.0,,5\n2024.0,2.0,2\n", ["2024-01-01", "2024-01-08"]),
         ("series_id,year,period,value\nA,2023,M12,1\nA,2024,M01,2\n", ["2023-12-01", "2024-01-01"]),
+        ("Zeit;Label;x\n2023;Dezember;1\n2024;Januar;2\n", ["2023-12-01", "2024-01-01"]),
+        ("Perioden;x\n2023KW04;1\n2024KW01;2\n", ["2023-10-01", "2024-01-01"]),
         ("x,period\n1,2024-01-01/2024-01-07\n2,2024-01-08/2024-01-14\n", ["2024-01-01", "2024-01-08"]),
         ("Date,x\n99/12/31,1\n100/01/03,2\n", ["2010-12-31", "2011-01-03"]),
         ("Date,x\n2024-03-29T00:00:00Z,1\n2024-04-02T00:00:00+01:00,2\n", ["2024-03-29", "2024-04-02"]),
@@ -158,6 +161,27 @@ def test_each_column_takes_each_tickers_close(read, header, row):
     with read.panel() as panel:
         (block,) = panel.blocks()
     assert [rows.values[:, 0].tolist() for rows in block.values()] == [[1.5] * 6, VALUES]
+
+
+@pytest.mark.parametrize("written", ["%d%m%Y", "%Y%m%d", "%Y%m%d%H%M"])
+def test_digits_that_spell_dates_in_order_need_no_name(read, written):
+    days = pd.date_range("2024-01-20", periods=20)
+    read("Moeda,Pregao,x\n" + "".join(f"USD,{day:{written}},{day.day}.5\n" for day in days[::-1]))
+    assert read.times == days.strftime("%Y-%m-%d").tolist()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp932", "日付,始値,終値"),
+        ("gbk", "日期,开盘价,收盘价"),
+        ("cp950", "日期,開盤價,收盤價"),
+        ("cp949", "일자,시가,종가"),
+        ("cp1251", "Дата,Открытие,Закрытие"),
+    ],
+)
+def test_the_headings_tell_the_code_page(read, encoding, header):
+    assert read(table(header, "{t},1.5,{x}").encode(encoding)).layout.columns == (header.split(",")[-1],)
 
 
 def test_three_decimals_are_decimals_where_volumes_are_not_grouped(read):

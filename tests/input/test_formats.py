@@ -130,6 +130,7 @@ def test_shapes_of_json(read, content):
         (json.dumps(RECORDS)[:-9], "not complete JSON"),
         ("[" * 100_000, "not complete JSON"),
         ("[]", "no rows"),
+        ("// exported\n" + json.dumps(RECORDS, indent=1), "JSON with other text"),
         ('{"x": 1}\n{"x": 2,\n{"x": 3}\n', "row 2: .* is not a JSON object"),
     ],
     ids=lambda each: each[:20],

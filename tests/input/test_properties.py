@@ -1,7 +1,9 @@
 import csv
 import datetime as dt
 import io
+import json
 from contextlib import suppress
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -15,6 +17,8 @@ from seqmon.input.schema.calendar_text import parse_calendar
 from seqmon.input.schema.cells import to_numbers
 from seqmon.input.schema.date_grammar import DAY_FIRST
 from seqmon.input.schema.numbers import parse_number
+from seqmon.input.schema.times import from_cells
+from seqmon.zones import wall_in_zone
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 reusing_the_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
@@ -79,15 +83,18 @@ PIECES = [
     "1.5",
 ]
 PIECES += ["1,234", "1e400", "9" * 25, "-", "inf", "null", "é", '"', "#", "\0", "sep=", "Total", " ", "\t", ";", "\r"]
-PIECES += [",", "\n"] * 6
+PIECES += ["week", "Symbol", "2020", "2020 Q1", "113/01/02", "02012020", " US/Eastern", "{", "}", "[", "]", ":", "% "]
+PIECES += [",", "\n"] * 8
 
 
 @reusing_the_file
-@given(st.lists(st.sampled_from(PIECES), max_size=40).map("".join) | st.binary(max_size=60), st.booleans())
-def test_any_input_gives_sound_rows_or_one_of_our_errors(read, content, remembered):
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=40).map("".join) | st.binary(max_size=60), st.booleans(), st.booleans()
+)
+def test_any_input_gives_sound_rows_or_one_of_our_errors(read, content, remembered, skips):
     layout = read("Date,Close\n13/01/2020,1.5\n").layout if remembered else None
     with suppress(SeqmonError):
-        rows = read(content, layout=layout).rows
+        rows = read(content, layout=layout, bad_rows="skip" if skips else None).rows
         assert np.isfinite(rows.values).all()
         assert rows.times is None or (np.diff(rows.times) >= 0).all()
         assert Layout.from_dict(read.layout.to_dict()) == read.layout
@@ -110,3 +117,43 @@ def test_a_damaged_layout_is_refused_or_harmless(read, data):
         return
     with suppress(SeqmonError):
         assert read(layout=layout).values == [1.5]
+
+
+DOCUMENTS = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(PIECES),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(["index", "columns", *PIECES]), inner),
+    max_leaves=15,
+)
+
+
+@reusing_the_file
+@given(st.lists(DOCUMENTS, min_size=1, max_size=3))
+def test_any_json_gives_sound_rows_or_one_of_our_errors(read, documents):
+    with suppress(SeqmonError):
+        assert np.isfinite(read("\n".join(map(json.dumps, documents))).rows.values).all()
+
+
+@given(st.lists(st.dates(dt.date(1900, 1, 8), dt.date(2099, 1, 1)), min_size=1))
+def test_weeks_and_packed_dates_agree_with_the_standard_library(days):
+    def parsed(cells, date_format):
+        return from_cells(cells, date_format).wall.view("datetime64[us]").astype("datetime64[D]").tolist()
+
+    mondays = [day - dt.timedelta(day.weekday()) for day in days]
+    assert parsed([f"{day:%G-%V}" for day in days], "year-week") == mondays
+    assert parsed([f"{day:%Y-%j}" for day in days], "year-day") == days
+    for date_format in ("%d%m%Y", "%m%d%Y"):
+        assert parsed([day.strftime(date_format) for day in days], date_format) == days
+
+
+@given(st.sampled_from(["Europe/Dublin", "Australia/Lord_Howe", "Africa/Casablanca"]), st.integers(0, 2 * 10**9))
+def test_zones_agree_with_the_standard_library(name, second):
+    offset = dt.datetime.fromtimestamp(second, ZoneInfo(name)).utcoffset().total_seconds()
+    assert wall_in_zone(np.array([second * 10**6]), name).item() == (second + offset) * 10**6
+
+
+@settings(reusing_the_file, max_examples=60)
+@given(st.sets(st.integers(0, 59), max_size=15), st.sampled_from(["inf", "x", "1,2"]), st.booleans())
+def test_skipping_bad_rows_is_like_deleting_them(read, bad, cell, newest_first):
+    rows = [f"{dt.date(2020, 1, 1) + dt.timedelta(at)},{cell if at in bad else at + 0.5}\n" for at in range(60)]
+    read("Date,x\n" + "".join(rows[:: -1 if newest_first else 1]), bad_rows="skip")
+    assert read.values == [at + 0.5 for at in range(60) if at not in bad]

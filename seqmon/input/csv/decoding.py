@@ -18,6 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_HEADINGS = {
+    "cp932": "日付 終値 年月日",
+    "gbk": "日期 收盘",
+    "cp950": "日期 收盤",
+    "cp949": "일자 날짜 종가",
+    "cp1251": "Дата ДАТА Закрытие",
+}
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) ?"(?:[^"]|"")*\Z')
 
 
@@ -27,6 +34,13 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _code_page(start: bytes) -> str:
+    """The one in which a usual heading is spelled. In any other the digits are the same, and only names garbled."""
+    top = start[:4096]
+    spelled = (name for name, words in _HEADINGS.items() if any(word.encode(name) in top for word in words.split()))
+    return next(spelled, GUESSED)
 
 
 def _encoding(start: bytes, request: Request) -> str:
@@ -47,7 +61,7 @@ def _encoding(start: bytes, request: Request) -> str:
     legacy = form.encoding if form and not form.encoding.startswith("utf") else None
     if start.isascii():
         return legacy or UTF8
-    return UTF8 if _is_utf8(start) else legacy or GUESSED
+    return UTF8 if _is_utf8(start) else legacy or _code_page(start)
 
 
 def decoded(data: bytes, request: Request) -> str:

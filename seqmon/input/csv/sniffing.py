@@ -1,5 +1,7 @@
 """Working out how a text is laid out from as much of it as has arrived."""
 
+import re
+
 from seqmon.errors import DataError
 from seqmon.input.csv.decoding import GUESSED
 from seqmon.input.csv.dialect import find_table
@@ -15,6 +17,8 @@ _OTHER_FORMATS = (
     ((b"<!doctype", b"<html", b"<?xml", b"<table"), "a web page or XML, as a failed download often is"),
     ((b"{", b"[{", b"[["), "not valid JSON"),
 )
+_JSON_MEMBER = re.compile(r'\s*\[?\s*\{?\s*"[^"]+"\s*:\s*["\d{\[-]')
+_TELLING_LINES = 10
 
 
 def sniff(head: bytes, rest: bytes, last: bool, encoding: str, request: Request) -> tuple[RowReader, bytes] | None:
@@ -29,6 +33,8 @@ def sniff(head: bytes, rest: bytes, last: bool, encoding: str, request: Request)
             f"{request.where} is {other or 'not text'}; give seqmon CSV, JSON, Parquet, Arrow or a workbook"
         )
     lines = split_lines(head)
+    if any(_JSON_MEMBER.match(line) for line in lines[:_TELLING_LINES]) and not request.options.sep:
+        raise DataError(f"{request.where} looks like JSON with other text before it; remove that text")
     whole = len(lines)
     lines += split_lines(rest + b"\n") if rest else []
     table = find_table(lines, request)

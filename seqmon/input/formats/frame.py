@@ -75,6 +75,18 @@ class FrameReader(Reader):
     def _choose_values(
         self, sample: Sample, request: Request, watched: list[int], regressors: list[int], taken: list[int]
     ) -> tuple[list[int], list[int]]:
+        watched, regressors = self._matched(sample, request, watched, regressors, taken)
+        for at in () if request.each_column or request.skips_bad_rows else (*watched, *regressors):
+            if sample.kind(at) in (Kind.DATE, Kind.TEXT, Kind.TIME_OF_DAY):
+                raise DataError(
+                    f"the values must be numbers, and {sample.names[at]!r:.60} holds such as "
+                    f"{sample.cells(at)[0]!r:.60}; convert or remove the others"
+                )
+        return watched, regressors
+
+    def _matched(
+        self, sample: Sample, request: Request, watched: list[int], regressors: list[int], taken: list[int]
+    ) -> tuple[list[int], list[int]]:
         """As in a file, but that columns may be matched by position, and that all are watched if none stands out."""
         columns = self._columns
         expected = expected_names(request)
@@ -93,12 +105,6 @@ class FrameReader(Reader):
                 f"the monitor takes {len(expected)} columns ({', '.join(expected)}), not {count}; "
                 "give them all, any regressors as `regressors`"
             )
-        for at in (*watched, *regressors):
-            if sample.kind(at) in (Kind.DATE, Kind.TEXT, Kind.TIME_OF_DAY):
-                raise DataError(
-                    f"the values must be numbers, and {sample.names[at]!r:.60} holds such as "
-                    f"{sample.cells(at)[0]!r:.60}; convert or remove the others"
-                )
         if request.remembered and not regressors:
             return watched[: request.remembered.watched], watched[request.remembered.watched :]
         return watched, regressors

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqmon.input.schema.date_grammar import ISO, period_of
-from seqmon.input.schema.names import TIME_OF_DAY_NAMES, calendar_part, folded
+from seqmon.input.schema.names import TIME_OF_DAY_NAMES, calendar_part, folded, is_time_name
 from seqmon.input.schema.numeric_times import as_numbers
 from seqmon.input.schema.sample import LEADING_ROWS, Kind, Sample, present
 from seqmon.input.schema.times import YEAR_DAY, YEAR_WEEK, joined, readable
@@ -62,7 +62,7 @@ def from_the_year_down(sample: Sample, positions: Sequence[int]) -> tuple[int, .
 
 
 def _make_times(sample: Sample, positions: Sequence[int], last_part: str) -> bool:
-    cells = joined([sample.cells(at) for at in positions])
+    cells = present(joined([sample.cells(at) for at in positions]))
     date_format = {"week": YEAR_WEEK, "quarter": YEAR_WEEK, "day of year": YEAR_DAY}.get(last_part, ISO)
     return readable(cells, date_format) > 0.8 * len(cells)
 
@@ -86,21 +86,23 @@ def _unnamed_parts(sample: Sample, free: Sequence[int]) -> list[tuple[int, ...]]
     return [tuple(fitting[:count]) for count in range(shortest, len(fitting) + 1)]
 
 
+def _with_period_labels(sample: Sample, free: Sequence[int], year: int | None) -> list[tuple[int, ...]]:
+    """A column of years, and one of such as March, M03 or Q1."""
+    if year is None:
+        likely = (at for at in free if at == 0 or is_time_name(sample.headings[at]))
+        year = next((at for at in likely if _are_within(sample, at, 1700, 2100)), None)
+    if year is None:
+        return []
+    labels = {at: joined([sample.cells(year), sample.cells(at)]) for at in free if sample.kind(at) is Kind.TEXT}
+    return [(year, at) for at, cells in labels.items() if sum(map(bool, map(period_of, cells))) > 0.8 * len(cells)]
+
+
 def calendar_columns(sample: Sample, free: Sequence[int]) -> list[tuple[int, ...]]:
     """The sets of `free` columns that could make a time together, the likeliest first."""
-    if not sample.has_header:
-        return _unnamed_parts(sample, free)
     parts = _named_parts(sample, free)
-    if "year" not in parts:
-        return []
-    found = []
-    for combination in _COMBINATIONS:
-        positions = tuple(parts[part] for part in combination if part in parts)
-        if len(positions) == len(combination) and _make_times(sample, positions, combination[-1]):
-            found.append(positions)
-    for at in free:
-        # Such as the M01 or Q01 of a column "period".
-        cells = joined([sample.cells(parts["year"]), sample.cells(at)]) if sample.kind(at) is Kind.TEXT else ()
-        if sum(period_of(cell) is not None for cell in cells) > 0.8 * len(cells):
-            found.append((parts["year"], at))
-    return found
+    found = _with_period_labels(sample, free, parts.get("year"))
+    if not sample.has_header:
+        return found + _unnamed_parts(sample, free)
+    combinations = [each for each in _COMBINATIONS if set(each) <= set(parts)]
+    named = {tuple(parts[part] for part in each): each[-1] for each in combinations}
+    return [positions for positions, last in named.items() if _make_times(sample, positions, last)] + found

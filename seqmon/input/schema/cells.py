@@ -34,9 +34,9 @@ def to_numbers(cells: Sequence[str], decimal: str | None) -> Floats:
 def bad_number(cell: str, column: str) -> str:
     start = f"{cell.strip()!r:.60} in column {column!r:.60}"
     if not is_number(cell):
-        return f"{start} is not a number; correct it, or leave the cell empty to skip the row"
+        return f"{start} is not a number; correct it"
     if any(math.isinf(parse_number(cell, mark) or 0) for mark in ".,"):
-        return f"{start} is not finite; correct it, or leave the cell empty to skip the row"
+        return f"{start} is not finite; correct it"
     return f"{start} has another decimal mark than the rest; correct it, or give the mark with --decimal"
 
 

@@ -54,10 +54,11 @@ _ZONE = r"""\ * (?P<zone>[a-z]+(?:/[a-z_]+(?:-[a-z_]+)*){0,2})?
     (?: (?P<sign>[-+]) (?P<zone_hour>00?) (?::?(?P<zone_minute>00))?
         (?: \[[a-z_/-]+\] | \ \([^()]+\) | \ [a-z]{3,4} )? )?
 """
+# 2024KW01 is a Dutch quarter, and 2024-KW01 a German week.
 _DATE = rf"""
     (?P<year>0000)
-        (?: (?P<month>00)(?P<day>00) | [-\ ]?[qk](?P<quarter>00?) | [-\ ]?[sh](?P<semester>0)
-          | [-\ ]?m(?P<month2>00?) | [-\ /]?k?w(?P<week>00?) )
+        (?: (?P<month>00)(?P<day>00) | (?:[-\ ]?[qk]|kw)(?P<quarter>00?) | [-\ ]?[sh](?P<semester>0)
+          | [-\ ]?mm?(?P<month2>00?) | (?:[-\ /]k?)?w(?P<week>00?) )
   | (?: q(?P<quarter2>0) | (?P<quarter3>0)q ) [-\ /]? (?P<year2>0000)
   | (?:民國|民国)? (?P<a>0000|0{{1,3}}|{_WORD}) {_GAP} (?P<b>0000|00?|{_WORD}) (?: {_GAP} (?P<c>0000|00?) )? [.日月일]?
 """

@@ -56,7 +56,7 @@ _PARTS = {
 }
 _PART_OF_NAME = {name: part for part, names in _PARTS.items() for name in _words(names)} | {"meldejahr": "year"}
 
-_TIME_WORD = re.compile(r"date|time(?!s$)|datum|unix|epoch|yyyy|yearweek|yearmonth|yearquarter|refperiod")
+_TIME_WORD = re.compile(r"date|time(?!s$)|datum|stamp|unix|epoch|yyyy|yearweek|yearmonth|yearquarter|refperiod")
 _ABOUT_THE_FILE = re.compile(
     r"updat|modifi|retriev|download|extract|export|ingest|loaded|fetch|publish|release|revis|vintage|realtime"
     r"|aktualis|^stand$|datenstand|miseajour|actualiz|aggiorn"

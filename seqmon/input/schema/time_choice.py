@@ -1,5 +1,6 @@
 """Finding the columns that hold an input's times."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,12 +14,14 @@ from seqmon.input.schema.calendar_columns import calendar_columns, from_the_year
 from seqmon.input.schema.date_grammar import DAY_FIRST, ISO, ORDERS
 from seqmon.input.schema.format_choice import choose_format, numeric_format
 from seqmon.input.schema.names import DATE_NAMES, TIME_NAMES, calendar_part, dates_the_file, folded, is_time_name
-from seqmon.input.schema.numeric_times import EXCEL, YEAR_LAST, as_numbers
+from seqmon.input.schema.numeric_times import EPOCH, EXCEL, YEAR_LAST, as_numbers
 from seqmon.input.schema.sample import LEADING_ROWS, Kind, Sample, present, runs_one_way
 from seqmon.input.schema.series_keys import find_keys
 from seqmon.input.schema.times import clock_of, from_cells, joined, readable
 
 Positions = tuple[int, ...]
+
+_SPELLED_DATE = re.compile(r"\s*(?:(?:19|20)\d{6,}|\d{3,4}(?:19|20)\d\d)\s*")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,20 @@ class _TimeFinder:
                 return True
         if sample.kind(at) is not Kind.NUMBER:
             return sample.kind(at) is Kind.DATE
-        return (is_leading or is_named or not sample.has_header) and self._numbers_are_times(at, is_named)
+        if (is_leading or is_named or not sample.has_header) and self._numbers_are_times(at, is_named):
+            return True
+        return self._spell_dates_in_order(at)
+
+    def _spell_dates_in_order(self, at: int) -> bool:
+        """Digits that make a whole date, row after row and in order, need no name."""
+        cells = self._cells((at,))
+        if len(cells) < 10 or not _SPELLED_DATE.fullmatch(cells[0]):
+            return False
+        date_format = numeric_format(cells, "")
+        if date_format is None or date_format == EPOCH:
+            return False
+        readings = (from_cells(cells, each).wall for each in (YEAR_LAST if date_format in YEAR_LAST else [date_format]))
+        return any(runs_one_way(wall) and NO_TIME < wall.min() < wall.max() for wall in readings)
 
     def _numbers_are_times(self, at: int, is_named: bool) -> bool:
         heading = self._sample.headings[at]
@@ -96,8 +112,8 @@ class _TimeFinder:
         if at == 0 or at in self._sample.index:
             plausible = not heading or at in self._sample.index or len(cells) >= 10
         else:
-            plausible = len(cells) >= 10 and (numbers[0] > 1e12 or date_format == "%Y%m%d")
-        in_order = runs_one_way(numbers) if date_format != ISO else True
+            plausible = len(cells) >= 10 and numbers[0] > 1e12
+        in_order = date_format == ISO or runs_one_way(numbers)
         return plausible and in_order and (len(cells) == 1 or len(set(cells)) > 1)
 
     def _rank(self, at: int) -> tuple[int, int]:
@@ -235,6 +251,6 @@ def choose_times(sample: Sample, request: Request, taken: Sequence[int], by: Seq
         raise DataError(
             f"{request.where}: {example} in column {sample.names[positions[0]]!r:.60} is not a time; {TIME_REMEDY}"
         )
-    has_time_of_day = any(":" in cell or " " in cell.strip() for cell in cells if len(positions) > 1 or ":" in cell)
+    has_time_of_day = any(":" in cell or (len(positions) > 1 and " " in cell) for cell in cells)
     as_dates = not (parsed.zoned or "%H" in date_format or has_time_of_day)
     return TimeChoice(positions, date_format, clock_of(parsed, as_dates, remembered.clock if remembered else None))

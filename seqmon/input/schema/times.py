@@ -11,6 +11,7 @@ from seqmon.clock import DAY, NO_TIME, Clock, ticks
 from seqmon.input.columns import ParsedTimes
 from seqmon.input.schema.calendar_text import days_since_epoch, parse_calendar, week_days
 from seqmon.input.schema.date_grammar import ISO, ORDERS, PERIODS, period_of
+from seqmon.input.schema.numbers import is_missing
 from seqmon.input.schema.numeric_times import EARLIEST, LATEST, NUMERIC_FORMATS, as_numbers, from_numbers
 
 YEAR_WEEK = "year-week"
@@ -20,21 +21,23 @@ YEAR_DAY = "year-day"
 WITHIN_YEAR = (YEAR_WEEK, CDC_WEEK, YEAR_QUARTER, YEAR_DAY)
 """A year and a number within it, in two columns or in one: 2024-07, 202407."""
 
-_YEAR_AND_NUMBER = re.compile(r"\s*(\d{4})[^\d.]{0,4}(\d{1,3})(?:\.0)?\s*", re.ASCII)
+_YEAR_AND_NUMBER = re.compile(r"\s*(\d{4})[^\d.]{0,4}(\d{1,3})\s*", re.ASCII)
 
 
 def joined(columns: Sequence[Sequence[str]]) -> Sequence[str]:
     """One cell a row from a date and a time of day, or from a year and the parts of a time that follow it."""
     if len(columns) == 1:
         return columns[0]
-    return [_join([part.strip() for part in parts]) for parts in zip(*columns, strict=True)]
+    return [_join([part.strip().removesuffix(".0") for part in parts]) for parts in zip(*columns, strict=True)]
 
 
 def _join(parts: list[str]) -> str:
     if len(parts[0]) < 4:
         return " ".join(filter(None, parts))
     in_date = 3 if len(parts[0]) == 4 else 1
-    date = "-".join(filter(None, parts[:in_date]))
+    if any(map(is_missing, parts[:in_date])):
+        return ""
+    date = "-".join(parts[:in_date])
     time_of_day = ":".join(filter(None, parts[in_date:]))
     return f"{date} {time_of_day}".rstrip()
 
