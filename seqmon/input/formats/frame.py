@@ -128,7 +128,8 @@ class FrameReader(Reader):
 
     def _check_alignment(self, records: Records) -> None:
         """Regressors that come with times or an index of their own must have the data's."""
-        data, regressors = self._frame.data, self._frame.regressors
+        data = self._frame.data
+        regressors = self._frame.regressors
         columns = self._columns
         clock = records.layout.clock
         dated = [at for at in columns.apart if columns.sample.kind(at) is Kind.DATE]

@@ -54,7 +54,8 @@ class Pipe(io.RawIOBase):
     def _next(self, size: int, timeout: float | None) -> bytes:
         """Empty at the end of the input, or once the timeout has passed."""
         if self._unread:
-            data, self._unread = self._unread[:size], self._unread[size:]
+            data = self._unread[:size]
+            self._unread = self._unread[size:]
             return data
         while not self.ended:
             ready = select.select([self._descriptor, self._wake], [], [], timeout)[0]
