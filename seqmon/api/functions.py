@@ -22,7 +22,7 @@ from seqmon.options import (
 )
 from seqmon.options.parsed import WATCH_GROUPS
 from seqmon.output.publishing import watch_and_publish
-from seqmon.retrospective.report import TestResult
+from seqmon.retrospective.results import TestResult
 from seqmon.store.opening import open_store
 from seqmon.watching.history import Loaded
 from seqmon.watching.listener import about

@@ -118,6 +118,14 @@ def is_prices(values: Floats, times: Ints | None = None, name: str = "") -> bool
     return _are_positive(values) and bool(_Series(values, times, name).is_prices())
 
 
+def is_plainly_prices(values: Floats, times: Ints | None, name: str) -> bool:
+    """Whether its name or its trading hours say so, and not only the way that it wanders."""
+    if not is_prices(values, times, name):
+        return False
+    series = _Series(values, times, name)
+    return series.is_named_price or series.keeps_trading_hours()
+
+
 def why_not_prices(values: Floats, times: Ints | None, name: str) -> str | None:
     """What shows plainly that positive values are no prices, if anything does."""
     if len(values) < UNAIDED_ROWS or not _are_positive(values):

@@ -11,7 +11,7 @@ from seqmon.errors import Grave
 from seqmon.models.units import median
 from seqmon.monitor.memory import KEPT_HISTORY, NO_TIME
 from seqmon.monitor.record import MonitorRecord
-from seqmon.retrospective.cusum import score_cusum
+from seqmon.retrospective.cusum import score_cusum, with_large_change
 from seqmon.transforms import looks_like_prices
 
 UNSTABLE_BELOW, SURELY_UNSTABLE_BELOW = 0.05, 1e-5
@@ -22,7 +22,11 @@ STORM_ROWS, STORM_FACTOR = 40, 3.0
 
 
 def history_test(monitor: MonitorRecord, history: Floats, times: Ints | None) -> tuple[dict[str, Any], list[str]]:
-    test = score_cusum(monitor.fit, history, long_run=monitor.options.covariance == "hac" or None)
+    long_run = monitor.options.covariance == "hac" or None
+    test = score_cusum(monitor.fit, history, long_run=long_run)
+    # With full shocks, as in the papers, far values get no treatment of their own.
+    if monitor.options.shocks != "full":
+        test = with_large_change(test, monitor.fit, history, (), long_run)
     row = test.change_row
     stable = test.pvalue >= UNSTABLE_BELOW
     last_old, first_new = (monitor.time_text(NO_TIME if times is None else times[each]) for each in (row - 1, row))

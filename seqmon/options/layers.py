@@ -20,6 +20,7 @@ PRESETS: dict[str, Settings] = {
         "shocks": "full",
         "locate": "bridge",
         "segment_level": "each",
+        "large_changes": "ignored",
     }
 }
 PRESET = choice(*PRESETS)

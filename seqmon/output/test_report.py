@@ -4,12 +4,13 @@ from typing import Any
 
 from seqmon.output.messages import printable
 from seqmon.output.results import table_lines, where
-from seqmon.retrospective.report import Finding, TestResult
+from seqmon.retrospective.results import Finding, TestResult
 
 METHODS = {
     "score": "Score CUSUM",
     "estimates": "CUSUM of recursive estimates",
     "residual": "CUSUM of squared residuals",
+    "lines": "Breaks in level and slope",
 }
 CSV_HEADER = ("alpha", "statistic", "pvalue", "change_row", "change_time", "found", "forecast_error")
 
@@ -29,8 +30,17 @@ def pvalue_text(pvalue: float) -> str:
     return "<1e-12" if pvalue < 1e-12 else f"{pvalue:.2g}"
 
 
+def method_title(result: TestResult) -> str:
+    method = METHODS[result.method]
+    return method if result.method == "lines" else f"{method} for {result.fit.model.label}"
+
+
+def has_alpha(result: Finding) -> bool:
+    return result.lines is None and "alpha" in result.fit.model.settings
+
+
 def _segments(finding: Finding) -> str:
-    names = finding.fit.model.param_names
+    names = next((part["params"] for part in finding.segments if part["params"]), finding.fit.model.param_names)
     rows: list[list[Any]] = [["from", "to", "rows", *names]]
     for part in finding.segments:
         span = [part[f"{end}_time"] or part[f"{end}_row"] for end in ("first", "last")]
@@ -40,7 +50,6 @@ def _segments(finding: Finding) -> str:
 
 
 def report_text(result: TestResult, column: str) -> str:
-    model, has_alpha = result.fit.model, "alpha" in result.fit.model.settings
     start = f", from k = {result.smallest_k}" if result.smallest_k else ""
     rows: list[list[Any]] = [["alpha", "statistic", "p-value", "change after", "forecast error"]]
     for each in result.results:
@@ -48,9 +57,9 @@ def report_text(result: TestResult, column: str) -> str:
         more = f" and {len(each.changes) - 3} more" if len(each.changes) > 3 else ""
         cells = [each.alpha, round(each.statistic, 3), pvalue_text(each.pvalue), changes + more or "none"]
         rows.append([*cells, each.forecast_error])
-    shown = slice(0 if has_alpha else 1, None if result.ranking else -1)
+    shown = slice(0 if has_alpha(result) else 1, None if result.ranking else -1)
     lines = [
-        printable(f"{METHODS[result.method]} for {model.label} on {result.n:,} observations of {column}{start}"),
+        printable(f"{method_title(result)} on {result.n:,} observations of {column}{start}"),
         "",
     ]
     lines.append(table_lines([row[shown] for row in rows]))

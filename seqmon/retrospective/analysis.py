@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
 from seqmon.options import TestOptions
-from seqmon.retrospective.cusum import Cusum, estimates_cusum, evened, residual_cusum, score_cusum
+from seqmon.retrospective.cusum import Cusum, estimates_cusum, evened, residual_cusum, score_cusum, with_large_change
+from seqmon.retrospective.large_changes import fit_beside_change
 
 VOLATILITY_SEGMENT_ROWS = 100
 SEGMENT_ROWS = 20
@@ -23,18 +25,37 @@ class Change:
     row: int
     statistic: float
     pvalue: float
+    until: int | None = None
+    """The last row of a change that the series comes back from, where that is not a change of its own."""
+
+    @classmethod
+    def found_by(cls, cusum: Cusum) -> "Change":
+        return cls(cusum.change_row, cusum.statistic, cusum.pvalue, *cusum.edges[1:])
+
+
+def _fit(model: Model, data: Floats, options: TestOptions) -> Fit:
+    try:
+        return fit_model(model, data)
+    except (DataError, FitError):
+        may_be_split = options.seeks_large_changes and len(data) >= model.min_rows
+        fit = fit_beside_change(model, data) if may_be_split else None
+        if fit is None:
+            raise
+        return fit
 
 
 def run_cusum(model: Model, data: Floats, options: TestOptions) -> tuple[Fit, Cusum]:
-    fit = fit_model(model, data)
     long_run = None if options.covariance is None else options.covariance == "hac"
     with np.errstate(all="ignore"):
+        fit = _fit(model, data, options)
         if options.method == "estimates":
             cusum = estimates_cusum(fit, data, options.params, long_run, options.smallest_k)
         elif options.method == "residual":
             cusum = residual_cusum(fit, data, long_run)
         else:
             cusum = score_cusum(fit, data, options.params, long_run)
+        if options.seeks_large_changes:
+            cusum = with_large_change(cusum, fit, data, options.params, long_run)
     if not cusum.dimension:
         raise FitError("nothing can be tested: the chosen parameters have no effect on this fit; change --params")
     return fit, cusum
@@ -42,6 +63,18 @@ def run_cusum(model: Model, data: Floats, options: TestOptions) -> tuple[Fit, Cu
 
 def shortest_segment(model: Model, options: TestOptions) -> int:
     return options.min_length or (VOLATILITY_SEGMENT_ROWS if model.is_volatility else SEGMENT_ROWS)
+
+
+def _away_from_ends(cusum: Cusum, least: int, is_strict: bool) -> Cusum:
+    """Without the changes that leave fewer than `least` rows. Unless `is_strict`, a large change may do so."""
+    rows = len(cusum.path)
+    path = cusum.path.copy()
+    path[: least - 1] = 0.0
+    path[rows - least :] = 0.0
+    edges = tuple(min(max(row, least), rows - least) if is_strict else row for row in cusum.edges)
+    for moved, row in zip(edges, cusum.edges, strict=True):
+        path[moved - 1] = max(path[moved - 1], cusum.path[row - 1])
+    return replace(cusum, path=path, edges=edges)
 
 
 def _settled(rows: list[int], length: int, tested: Callable[[int, int], Cusum | None]) -> list[Change]:
@@ -53,52 +86,60 @@ def _settled(rows: list[int], length: int, tested: Callable[[int, int], Cusum | 
     changes: list[Change] = []
     for _ in range(SETTLING_PASSES):
         changes = []
-        for stop in [*rows[1:], length][: len(rows)]:
+        for row, stop in pairwise([*rows, length]):
             first = changes[-1].row if changes else 0
-            if cusum := tested(first, stop):
-                changes.append(Change(first + int(evened(cusum.path).argmax()) + 1, cusum.statistic, cusum.pvalue))
-        if rows == (rows := [each.row for each in changes]):
+            cusum = tested(first, stop)
+            if cusum is None:
+                continue
+            places = first + np.array(cusum.edges or [evened(cusum.path).argmax() + 1])
+            nearest = int(places[np.abs(places - row).argmin()])
+            changes.append(Change(nearest, cusum.statistic, cusum.pvalue))
+        earlier = rows
+        rows = [each.row for each in changes]
+        if rows == earlier:
             break
     return changes
 
 
 def segment(model: Model, data: Floats, whole: Cusum, options: TestOptions) -> tuple[list[Change], list[str]]:
     """Binary segmentation (Song and Kang, Remark 5): split at a significant change, and test each part."""
-    least, warnings = shortest_segment(model, options), []
+    least = shortest_segment(model, options)
     if len(data) < 2 * least:
         raise DataError(f"{len(data)} observations cannot be cut into segments of {least}; lower --min-length")
+    warnings = []
 
     @cache
     def tested(first: int, stop: int) -> Cusum | None:
         """The part's test, with the changes that the minimum length allows; None if none is significant."""
-        if stop - first < max(2 * least, model.min_rows):
+        if stop - first < max(2 * least, model.min_rows) or not np.ptp(data[first:stop, 0]):
             return None
         try:
             cusum = whole if stop - first == len(data) else run_cusum(model, data[first:stop], options)[1]
         except (DataError, FitError) as error:
             warnings.append(f"observations {first + 1} to {stop} could not be tested for further changes: {error}")
             return None
-        allowed = cusum.path.copy()
-        allowed[: least - 1] = allowed[len(allowed) - least :] = 0.0
-        cusum = replace(cusum, path=allowed)
-        level = options.level * ((stop - first) / len(data) if options.segment_level == "shared" else 1)
-        return cusum if cusum.pvalue < level else None
+        cusum = _away_from_ends(cusum, least, is_strict=options.min_length is not None)
+        return cusum if cusum.pvalue < options.level * options.share_for(stop - first, len(data)) else None
 
-    changes, parts = [], [(0, len(data))]
+    changes = []
+    parts = [(0, len(data))]
     while parts:
         first, stop = parts.pop()
-        if cusum := tested(first, stop):
+        cusum = tested(first, stop)
+        if cusum is not None:
             row = first + cusum.change_row
             changes.append(Change(row, cusum.statistic, cusum.pvalue))
             parts += [(first, row), (row, stop)]
-    rows = sorted(each.row for each in changes)
-    return _settled(rows, len(data), tested) if len(rows) > 1 else changes, warnings
+    if len(changes) > 1:
+        changes = _settled(sorted(each.row for each in changes), len(data), tested)
+    return changes, warnings
 
 
 def forecast_error(model: Model, data: Floats, since: int, holdout: int) -> float:
     """Root mean square of the one-step errors on the last rows, each forecast by a fit to the rows from `since`."""
     units = model.units(data[since:-holdout])
-    standard, theta = units.standardise(data), None
+    standard = units.standardise(data)
+    theta = None
     errors = []
     with np.errstate(all="ignore"):
         for row in range(len(data) - holdout, len(data)):

@@ -148,7 +148,9 @@ def _sentence(known: Fit, fits: list[Fit | None], before: Floats, after: Floats,
     thetas = [old.user_theta if old else None, new.user_theta if new else _rough_theta(known, after)]
     if model.is_volatility:
         thetas = [known.user_theta if theta is None else theta for theta in thetas]
-    if thetas[0] is None or thetas[1] is None:
+    # A fit to rows that are all 0 has a mean a little above.
+    is_constant = not model.is_volatility and not (np.ptp(before[:, 0]) and np.ptp(after[:, 0]))
+    if thetas[0] is None or thetas[1] is None or is_constant:
         was, now = _plain_summaries(known, before, after)
     else:
         was = wording_of(model).summary(thetas[0], before)

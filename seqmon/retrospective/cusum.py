@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.calibration.limits import pvalue
+from seqmon.calibration.limits import critical_value, pvalue
 from seqmon.errors import DataError, FitError, SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, identified, score_slope, series_scores, standard_form
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance
 from seqmon.numerics.whitening import independent_components, whitener
+from seqmon.retrospective.large_changes import large_change
 from seqmon.signals.registry import signal_values
 
 # The estimates test refits at every k up to this many, and on an even grid of about this much work beyond.
 EVERY_K_ROWS = 5_000
+# A large change this sure gives the date, even where the CUSUM is surer that there is one.
+DATING_PVALUE = 0.01
+SMALLEST_PVALUE = 1e-250
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Cusum:
     """Whether its paper reports the square."""
     smallest_k: int = 1
     failed_fits: int = 0
+    edges: tuple[int, ...] = ()
+    """The last row before a large change, and its own last row if the series comes back."""
 
     @property
     def statistic(self) -> float:
@@ -41,12 +47,13 @@ class Cusum:
     @property
     def change_row(self) -> int:
         """The last row of the old regime, from 1."""
-        return int(self.path[:-1].argmax()) + 1
+        return self.edges[0] if self.edges else int(self.path[:-1].argmax()) + 1
 
 
 def bridge(psi: Floats, components: Sequence[int], bandwidth: int) -> tuple[Floats, int]:
     """The squared norm of the whitened, centred partial sums over the root of n; and its dimension."""
-    mean, spread = psi.mean(axis=1), covariance(psi, bandwidth)
+    mean = psi.mean(axis=1)
+    spread = covariance(psi, bandwidth)
     kept = independent_components(spread, mean, components)
     sums = np.cumsum(whitener(spread, kept) @ (psi - mean[:, None]), axis=1)
     return np.einsum("it,it->t", sums, sums) / psi.shape[1], len(kept)
@@ -58,8 +65,27 @@ def evened(squares: Floats) -> Floats:
     return squares[:-1] / (share * (1 - share))
 
 
+def with_large_change(cusum: Cusum, fit: Fit, data: Floats, params: Sequence[str], long_run: bool | None) -> Cusum:
+    """A large change raises the path, at its edges, to the height that has its p-value."""
+    found = large_change(fit, data, params, _is_correlated(fit.model, long_run))
+    if found is None or not cusum.dimension:
+        return cusum
+    chance = max(math.exp(found.log_pvalue), SMALLEST_PVALUE)
+    if chance > max(cusum.pvalue, DATING_PVALUE):
+        return cusum
+    edges = tuple(row for row in (found.stretch.first, found.stretch.stop) if 0 < row < len(data))
+    path = cusum.path.copy()
+    if chance < cusum.pvalue:
+        path[np.array(edges) - 1] = critical_value(cusum.dimension, chance, retrospective=True)
+    return replace(cusum, path=path, edges=edges)
+
+
+def _is_correlated(model: Model, long_run: bool | None) -> bool:
+    return model.has_correlated_psi if long_run is None else long_run
+
+
 def _bandwidth(model: Model, rows: int, long_run: bool | None) -> int:
-    return bartlett_bandwidth(rows) if (model.has_correlated_psi if long_run is None else long_run) else 1
+    return bartlett_bandwidth(rows) if _is_correlated(model, long_run) else 1
 
 
 def _tested(fit: Fit, params: Sequence[str]) -> list[int]:
@@ -93,7 +119,8 @@ def estimates_cusum(
     fit: Fit, data: Floats, params: Sequence[str] = (), long_run: bool | None = None, smallest_k: int | None = None
 ) -> Cusum:
     """Lee and Na's test: k^2 / n times the squared distance of the estimate from k rows to that from all n."""
-    model, n = fit.model, len(data)
+    model = fit.model
+    n = len(data)
     smallest_k = max(smallest_k or default_smallest_k(model, n), model.min_rows)
     if smallest_k >= n:
         raise DataError(f"the estimates test starts at {smallest_k} observations, and there are {n}; give more")
@@ -107,9 +134,12 @@ def estimates_cusum(
     tested = independent_components(sandwich, np.zeros(len(theta)), _tested(fit, params))
     distance = whitener(sandwich, tested)
 
-    path, start, failed = np.zeros(n), theta, 0
+    path = np.zeros(n)
+    start = theta
+    failed = 0
     # From the whole sample downwards, each fit starts a row away from its answer.
-    counts = range(n - 1, smallest_k - 1, -min(math.ceil(n / EVERY_K_ROWS) ** 2, max(n // 200, 1)))
+    stride = min(math.ceil(n / EVERY_K_ROWS) ** 2, max(n // 200, 1))
+    counts = range(n - 1, smallest_k - 1, -stride)
     for k in counts:
         try:
             model.check_history(data[:k])

@@ -1,74 +1,31 @@
 """A whole retrospective analysis: tests at several alphas, segments, and what they add up to."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+
+import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.calibration.limits import critical_value
 from seqmon.clock import time_bound
+from seqmon.cycles.grids import cycle_in_words
 from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, check_rows
+from seqmon.models.registry import create_model
+from seqmon.models.units import Units
 from seqmon.models.wording import wording_of
 from seqmon.numerics.kernels import expect_heavy_work
 from seqmon.options import ModelOptions, TestOptions
 from seqmon.retrospective.analysis import Change, forecast_error, run_cusum, segment
 from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of
+from seqmon.retrospective.lines.series import pieces_of
+from seqmon.retrospective.lines.wording import break_sentence, piece_params
+from seqmon.retrospective.results import Finding, Record, TestResult
 from seqmon.transforms import Observed
 
 LONGEST_HOLDOUT = 250
-
-Record = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The test at one alpha. Rows count observations from 1; a change's row is the last of the old regime."""
-
-    alpha: float
-    statistic: float
-    pvalue: float
-    critical_value: float
-    change_row: int
-    change_time: str | None
-    """Where the statistic peaks, whether or not that is significant."""
-    changes: list[Record]
-    segments: list[Record]
-    smallest_k: int | None
-    forecast_error: float | None
-    path: Floats = field(repr=False)
-    fit: Fit = field(repr=False)
-
-    @property
-    def found(self) -> bool:
-        return bool(self.changes)
-
-    def to_dict(self) -> Record:
-        return {name: value for name, value in vars(self).items() if name not in ("path", "fit")} | {
-            "found": self.found
-        }
-
-
-@dataclass(frozen=True)
-class TestResult(Finding):
-    """The finding that leads, with those at every alpha in `results`."""
-
-    __test__ = False
-
-    model: str
-    method: str
-    n: int
-    level: float
-    results: list[Finding] = field(repr=False)
-    ranking: list[float] | None
-    """The alphas from the best forecast to the worst."""
-    remark: str | None
-    warnings: list[str]
-
-    def to_dict(self) -> Record:
-        return super().to_dict() | {"results": [each.to_dict() for each in self.results]}
 
 
 def _holdout(observed: Observed, options: TestOptions) -> int:
@@ -85,10 +42,31 @@ def _holdout(observed: Observed, options: TestOptions) -> int:
     return held
 
 
-def _finding(model: Model, observed: Observed, holdout: int, options: TestOptions, warnings: list[str]) -> Finding:
+def _summary(fit: Fit, around: Floats, change: Change, offset: int, unit: tuple[str, str]) -> str:
+    before = around[: change.row - offset]
+    after = around[change.row - offset :]
+    if change.until is None:
+        return compare(fit, before, after, unit).sentence
+    rows = change.until - change.row
+    return f"{compare(fit, before, after[:rows], unit).sentence}, for {rows:,} observations"
+
+
+def _change_record(observed: Observed, change: Change, summary: str) -> Record:
+    place = {"change_row": change.row, "change_time": observed.time_text(change.row - 1)}
+    return place | {"statistic": change.statistic, "pvalue": change.pvalue, "summary": summary}
+
+
+def _segment_record(observed: Observed, first: int, stop: int, params: dict[str, float] | None) -> Record:
+    times = {"first_time": observed.time_text(first), "last_time": observed.time_text(stop - 1)}
+    return {"first_row": first + 1, "last_row": stop, **times, "params": params}
+
+
+def _cusum_finding(
+    model: Model, observed: Observed, holdout: int, options: TestOptions, warnings: list[str]
+) -> Finding:
     data = observed.values[: len(observed.values) - holdout]
     fit, cusum = run_cusum(model, data, options)
-    changes = [Change(cusum.change_row, cusum.statistic, cusum.pvalue)] if cusum.pvalue < options.level else []
+    changes = [Change.found_by(cusum)] if cusum.pvalue < options.level else []
     if options.segment or options.select_alpha:
         changes, problems = segment(model, data, cusum, options)
         warnings += problems
@@ -96,21 +74,15 @@ def _finding(model: Model, observed: Observed, holdout: int, options: TestOption
         warnings.append(
             f"{cusum.failed_fits} recursive fits failed and were left out; a larger --smallest-k avoids that"
         )
-    edges, unit = [0, *(each.row for each in changes), len(data)], unit_of(observed.transform.kind, observed.times)
+    edges = [0, *(each.row for each in changes), len(data)]
+    unit = unit_of(observed.transform.kind, observed.times)
     segments = []
     for first, stop in pairwise(edges):
         part = fit_if_possible(model, data[first:stop]) if changes else fit
-        times = {"first_time": observed.time_text(first), "last_time": observed.time_text(stop - 1)}
-        segments.append({"first_row": first + 1, "last_row": stop, **times, "params": part and part.params})
+        segments.append(_segment_record(observed, first, stop, part.params if part else None))
     described = [
-        {
-            "change_row": each.row,
-            "change_time": observed.time_text(each.row - 1),
-            "statistic": each.statistic,
-            "pvalue": each.pvalue,
-            "summary": compare(fit, data[before : each.row], data[each.row : after], unit).sentence,
-        }
-        for each, before, after in zip(changes, edges, edges[2:], strict=False)
+        _change_record(observed, each, _summary(fit, data[first:stop], each, first, unit))
+        for each, first, stop in zip(changes, edges, edges[2:], strict=False)
     ]
     power = 1.0 if cusum.squared else 0.5
     since = min(edges[-2], len(data) - model.min_rows)
@@ -127,6 +99,49 @@ def _finding(model: Model, observed: Observed, holdout: int, options: TestOption
         forecast_error=forecast_error(model, observed.values, since, holdout) if holdout else None,
         path=cusum.path**power,
         fit=fit,
+        lines=None,
+    )
+
+
+def _lines_result(model: Model, observed: Observed, options: TestOptions) -> TestResult:
+    pieces, cycles = pieces_of(model, observed, options)
+    breaks = sorted([*pieces.breaks, *pieces.spread_breaks], key=lambda each: each.row)
+    surest = min(breaks or [pieces.whole], key=lambda each: each.log_pvalue)
+    if breaks and not options.segment:
+        breaks = [surest]
+    changes = [Change(each.row, each.sureness, 10**-each.sureness) for each in breaks]
+    edges = [0, *(each.row for each in breaks), len(observed.values)]
+    values = observed.values[:, 0]
+    plain = create_model(ModelOptions("normal", alpha=0.0), model.columns)
+    finding = Finding(
+        alpha=model.options.alpha,
+        statistic=surest.sureness,
+        pvalue=10**-surest.sureness,
+        critical_value=-math.log10(options.level),
+        change_row=surest.row,
+        change_time=observed.time_text(surest.row - 1),
+        changes=[
+            _change_record(observed, change, break_sentence(pieces, each))
+            for change, each in zip(changes, breaks, strict=True)
+        ],
+        segments=[_segment_record(observed, *part, piece_params(pieces, *part)) for part in pairwise(edges)],
+        smallest_k=None,
+        forecast_error=None,
+        path=pieces.path(),
+        fit=Fit(plain, Units.identity(1), np.array([values.mean(), values.std()])),
+        lines=pieces.on_own_scale(pieces.fitted()),
+    )
+    removed = " and ".join(map(cycle_in_words, cycles))
+    return TestResult(
+        **vars(finding),
+        model=model.name,
+        method=options.method,
+        n=len(values),
+        level=options.level,
+        results=[finding],
+        ranking=None,
+        remark=f"Taken out first: {removed}." if cycles else None,
+        warnings=list(observed.warnings),
     )
 
 
@@ -149,22 +164,27 @@ def analyse(model_at: Callable[[float], Model], observed: Observed, options: Tes
     models = [model_at(alpha) for alpha in dict.fromkeys(options.alpha)]
     if (len(models) > 1 or options.select_alpha) and "alpha" not in models[0].settings:
         raise UsageError(f"the {models[0].name} model has no alpha to vary; drop --alpha and --select-alpha")
+    if options.method == "lines":
+        with observed.locating_errors():
+            check_rows(models[0], observed.values)
+        return _lines_result(models[0], observed, options)
     models[0].param_indices(options.params)
     expect_heavy_work()
-    holdout, warnings = _holdout(observed, options), list(observed.warnings)
+    holdout = _holdout(observed, options)
+    warnings = list(observed.warnings)
     with observed.locating_errors():
         check_rows(models[0], observed.values)
-        findings = [_finding(model, observed, holdout, options, warnings) for model in models]
+        findings = [_cusum_finding(model, observed, holdout, options, warnings) for model in models]
     if holdout:
         ranked = sorted(findings, key=lambda each: each.forecast_error or 0.0)
     else:
         ranked = sorted(findings, key=lambda each: (each.alpha == 0, abs(each.alpha - ModelOptions.alpha)))
-    lead, n = ranked[0], len(observed.values) - holdout
+    lead = ranked[0]
     return TestResult(
         **vars(lead),
         model=lead.fit.model.name,
         method=options.method,
-        n=n,
+        n=len(observed.values) - holdout,
         level=options.level,
         results=findings,
         ranking=[each.alpha for each in ranked] if holdout else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
-from seqmon.choice import model_and_observations, observations_for
+from seqmon.choice import model_and_observations, observations_for, with_lines_chosen
 from seqmon.errors import DataError, FitError, Grave, LineError, Warn
 from seqmon.input import Layout, Rows
 from seqmon.models.base import Model
@@ -16,7 +16,8 @@ from seqmon.monitor.refusals import refused_rows
 from seqmon.monitor.standing import first_rows
 from seqmon.monitor.training import fit_observed
 from seqmon.options import ModelOptions, MonitorOptions, Options
-from seqmon.retrospective.report import TestResult, analyse
+from seqmon.retrospective.report import analyse
+from seqmon.retrospective.results import TestResult
 from seqmon.tabular import Table
 from seqmon.transforms import Observed
 
@@ -81,11 +82,15 @@ class Loaded:
     is_open_ended: bool = False
     """A standing watch is to choose how many of the rows are its history."""
 
+    def _table(self) -> Table:
+        layout = self.layout
+        return Table(self.rows.values, layout.columns, layout.watched, self.rows.times, layout.clock)
+
     def _observe(self, note: Warn) -> tuple[Model, Observed]:
         layout = self.layout
         options = self.options
         requested = options.reading.transform
-        table = Table(self.rows.values, layout.columns, layout.watched, self.rows.times, layout.clock)
+        table = self._table()
         if options.own_model is None:
             renews = options.monitor.false_alarm_every is not None
             model, observed = model_and_observations(table, options.model, requested, options.history, renews=renews)
@@ -142,7 +147,9 @@ class Loaded:
         raise FitError(str(reason))
 
     def analyse(self, note: Warn) -> tuple[TestResult, Observed]:
-        options = self.options
+        options, choice = with_lines_chosen(self._table(), self.options)
+        if choice:
+            note(choice)
         test = options.test
         if options.shares_false_alarms:
             test = replace(test, level=test.level / options.sharers)
@@ -151,7 +158,7 @@ class Loaded:
             return model_for(options, replace(model.options, alpha=alpha), self.layout)
 
         with naming_lines(self.where, self.rows, self.layout):
-            model, observed = self._observe(note)
+            model, observed = replace(self, options=options)._observe(note)
             return analyse(model_at, observed, test), observed
 
 

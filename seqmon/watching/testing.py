@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from seqmon.errors import SeqmonError
-from seqmon.retrospective.report import TestResult
+from seqmon.retrospective.results import TestResult
 from seqmon.transforms import Observed
 from seqmon.watching.failures import attempt
 from seqmon.watching.history import Loaded

@@ -17,8 +17,8 @@ from seqmon.output.plotting.canvas import (
     label,
     legend_above,
 )
-from seqmon.output.test_report import METHODS, pvalue_text
-from seqmon.retrospective.report import TestResult
+from seqmon.output.test_report import has_alpha, method_title, pvalue_text
+from seqmon.retrospective.results import TestResult
 from seqmon.transforms import Observed
 
 
@@ -34,10 +34,12 @@ def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> Non
     where = horizontal(observed.times, rows)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[1.5, 1])
     draw_series(top, where, observed.values, result.fit, observed.transform.kind)
+    if result.lines is not None:
+        top.plot(where, result.lines, color="black", linewidth=1, label="straight pieces")
     if result.n < len(rows):
         top.axvspan(where[result.n], where[-1], color=SHADE, zorder=0, label="hold-out")
     for each, colour in zip(result.results, cycle(LINES)):
-        alpha = f"alpha {each.alpha:g}, " if "alpha" in each.fit.model.settings else ""
+        alpha = f"alpha {each.alpha:g}, " if has_alpha(each) else ""
         bottom.plot(
             where[: result.n], each.path, color=colour, linewidth=1, label=f"{alpha}p {pvalue_text(each.pvalue)}"
         )
@@ -56,7 +58,7 @@ def _draw(figure: Any, name: str, result: TestResult, observed: Observed) -> Non
     legend_above(top)
     legend_above(bottom)
     figure.align_ylabels()
-    entitle(figure, f"{label(name)}, {METHODS[result.method]} for {result.fit.model.label}: {_verdict(result)}")
+    entitle(figure, f"{label(name)}, {method_title(result)}: {_verdict(result)}")
 
 
 def draw_test(path: str, tests: Mapping[str, tuple[TestResult, Observed]], count: int = 1) -> None:

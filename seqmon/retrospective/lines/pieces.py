@@ -1,0 +1,120 @@
+"""A series as straight pieces: on its own scale, or on that of its logarithms where it grows by equal factors."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.retrospective.lines.outliers import without_outliers
+from seqmon.retrospective.lines.search import Break, BreakSearch, Share, rounding_variance
+from seqmon.retrospective.lines.splits import FLAT_STEP, break_gains
+from seqmon.retrospective.stretches import rank_shares
+
+# Logarithms are tried for positive values of which the largest is this many times the smallest.
+GROWTH = 2.0
+# A line that passes this many rounded values, and is never further from them than their rounding, is a trend.
+STAIRS = 8
+# A change of spread is sought with this share of the level, and must be by this factor.
+SPREAD_SHARE, SPREAD_FACTOR = 0.4, 1.5
+# Nor is it sought in residuals more correlated than this, whose size says how the line misses and not how noisy it is.
+WANDERING = 0.6
+
+
+@dataclass(frozen=True)
+class Pieces:
+    times: Floats
+    values: Floats
+    """Without outliers, and logarithms if `is_logged`."""
+    is_logged: bool
+    least: int
+    least_variance: float
+    breaks: list[Break]
+    whole: Break
+    """The surest break of the whole series, however unsure."""
+    spread_breaks: tuple[Break, ...] = ()
+
+    @property
+    def edges(self) -> list[int]:
+        return [0, *(each.row for each in self.breaks), len(self.values)]
+
+    def on_own_scale(self, values: Floats) -> Floats:
+        return np.exp(values) if self.is_logged else values
+
+    def line(self, first: int, stop: int) -> Floats:
+        """The least-squares line through these rows, at each of them."""
+        ages = self.times[first:stop] - self.times[first:stop].mean()
+        values = self.values[first:stop]
+        return values.mean() + ages * (ages @ values) / (ages @ ages)
+
+    def fitted(self) -> Floats:
+        return np.concatenate([self.line(*part) for part in pairwise(self.edges)])
+
+    def criterion(self) -> float:
+        """Schwarz's, with four parameters a break, and comparable between the two scales."""
+        rows = len(self.values)
+        variance = np.mean((self.values - self.fitted()) ** 2) + self.least_variance
+        change_of_scale = 2 * self.values.sum() if self.is_logged else 0.0
+        return rows * math.log(variance) + change_of_scale + 4 * len(self.breaks) * math.log(rows)
+
+    def path(self) -> Floats:
+        """Minus the decimal logarithm of each break's p-value at its row, and less around it as its gain falls."""
+        path = np.zeros(len(self.values))
+        for each in self.breaks or [self.whole]:
+            part = slice(each.first, each.first + each.split.rows)
+            gains = break_gains(self.times[part], self.values[part], self.least)[each.split.shape]
+            if each.split.gain > 0:
+                heights = path[part][:-1]
+                np.maximum(heights, np.clip(gains / each.split.gain, 0, 1) * each.sureness, out=heights)
+        for each in self.spread_breaks:
+            path[each.row - 1] = max(path[each.row - 1], each.sureness)
+        return path
+
+
+def _cut(times: Floats, values: Floats, is_logged: bool, least: int, level: float, share: Share) -> Pieces:
+    values = np.log(values) if is_logged else values
+    rounding = rounding_variance(values)
+    values = without_outliers(times, values, rounding)
+    search = BreakSearch(times, values, least, rounding)
+    uncut = Pieces(times, values, is_logged, least, rounding, [], search.whole())
+    if len(np.unique(values)) >= STAIRS and np.var(values - uncut.fitted()) < 2 * rounding:
+        return replace(uncut, whole=replace(uncut.whole, log_pvalue=0.0))
+    return replace(uncut, breaks=search.breaks(level, share))
+
+
+def _spread_breaks(pieces: Pieces, level: float, share: Share) -> list[Break]:
+    """Steps in the ranks of the residuals' sizes, within each piece."""
+    residuals = pieces.values - pieces.fitted()
+    rows = len(residuals)
+    found = []
+    for first, stop in pairwise(pieces.edges):
+        part = residuals[first:stop]
+        is_noise = part[1:] @ part[:-1] < WANDERING * (part @ part)
+        if len(part) < 4 * pieces.least or not is_noise or np.var(part) < 2 * pieces.least_variance:
+            continue
+        # In units of the rounding, or the line's slope would put equal values in order.
+        sizes = np.round(np.abs(part - np.median(part)) / math.sqrt(12 * pieces.least_variance))
+        allowance = SPREAD_SHARE * share(len(part), rows)
+        # The spread often grows with the level, and that is no step.
+        may_grow = np.ptp(pieces.line(first, stop)) > 2 * part.std()
+        ranks = rank_shares(sizes) ** 2
+        search = BreakSearch(pieces.times[first:stop], ranks, 2 * pieces.least, 1e-9, (FLAT_STEP,), may_grow)
+        for each in search.breaks(level * allowance, share):
+            sides = np.split(sizes[each.first : each.first + each.split.rows], [each.split.row])
+            smaller, larger = sorted(side.mean() for side in sides)
+            if larger > SPREAD_FACTOR * smaller:
+                found.append(Break(first + each.first, each.split, each.log_pvalue - math.log(allowance)))
+    return found
+
+
+def cut_into_pieces(times: Floats, values: Floats, least: int, level: float, share: Share) -> Pieces:
+    """Every piece has at least `least` rows, and every break a p-value below `level`."""
+    pieces = _cut(times, values, False, least, level, share)
+    if pieces.breaks and values.min() > 0 and pieces.values.max() > GROWTH * pieces.values.min():
+        logged = _cut(times, values, True, least, level, share)
+        is_simpler = len(logged.breaks) < len(pieces.breaks)
+        has_slopes = any(each.split.shape is not FLAT_STEP for each in pieces.breaks)
+        if (is_simpler or has_slopes) and logged.criterion() < pieces.criterion():
+            pieces = logged
+    return replace(pieces, spread_breaks=tuple(_spread_breaks(pieces, level, share)))
