@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check bench studies clean
+.PHONY: demo test lint docs wheel-check bench studies clean
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -18,11 +18,9 @@ build/sp500.csv: | $(VENV)/.installed-demo
 	mkdir -p build
 	$(BIN)/python -c "from arch.data import sp500; sp500.load().to_csv('$@')"
 
-# Succeeds only if the watch ends in its alarm, which is exit code 3.
+# Succeeds only if the watch raises its alarms, which is exit code 3.
 demo: $(VENV)/.installed-demo build/sp500.csv
-	$(BIN)/seqmon fit build/sp500.csv --start 2003-01-01 --history-end 2006-12-31 --horizon 2000 -o build/monitor.json
-	@echo
-	$(BIN)/seqmon watch build/sp500.csv -m build/monitor.json --plot build/sp500.png $$(test -t 1 || echo --quiet); test $$? -eq 3
+	$(BIN)/seqmon watch build/sp500.csv --plot build/sp500.png $$(test -t 1 || echo --quiet); test $$? -eq 3
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python scripts/warm_kernels.py
@@ -33,6 +31,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-dev build/sp500.csv
+	$(BIN)/python scripts/option_reference.py
+	$(BIN)/python scripts/transcripts.py build/sp500.csv
+	$(BIN)/seqmon watch build/sp500.csv --quiet --plot docs/sp500.png > /dev/null; test $$? -eq 3
 
 wheel-check: $(VENV)/.installed-dev build/sp500.csv
 	scripts/check_wheel.sh $(BIN)/python build/sp500.csv

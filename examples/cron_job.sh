@@ -1,10 +1,10 @@
 #!/bin/sh
-# Play a cron job on a growing file: a run for every 100 new rows, until one run after the alarm.
+# Play a cron job on a growing file: a run for every 100 new rows, until one run after the first alarm.
 #
 #   examples/cron_job.sh              simulated prices whose volatility triples after row 800
 #   examples/cron_job.sh prices.csv   a file of your own, oldest row first
 #
-# It exits as its last run does: 3 after an alarm, 0 if there is none.
+# It exits as `seqmon status` then does: 3 while an alarm has not settled, else 0.
 set -eu
 
 work=$(mktemp -d)
@@ -18,12 +18,10 @@ else
 fi
 cd "$work"
 
-seqmon fit vendor.csv --history 500 -o monitor.json > /dev/null
-
 # This is the command that a crontab would hold. The hook runs once, however many runs follow the alarm.
 job() {
     status=0
-    seqmon watch prices.csv -m monitor.json --state state.json --quiet \
+    seqmon watch prices.csv --state watch.db --quiet \
         --on-alarm 'echo "hook: $SEQMON_SUMMARY"' || status=$?
     echo "$1: exit $status"
 }
@@ -38,4 +36,4 @@ while :; do
     lines=$((lines + 100))
 done
 job "once more"
-exit "$status"
+seqmon status watch.db

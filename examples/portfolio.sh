@@ -1,5 +1,5 @@
 #!/bin/sh
-# Three simulated markets are fitted once, then watched on two occasions. Oil turns volatile in between.
+# Three simulated markets are watched on two occasions. Oil turns volatile in between.
 # Everything is written to the current folder.
 set -eu
 
@@ -16,12 +16,11 @@ simulate oil --seed 3 --change omega=0.6 --change-at 1200
 
 # Exit 3 is an alarm; anything else but 0 is a problem.
 watch() {
-    seqmon watch prices/*.csv -m monitors.db --state state.db --metrics portfolio.prom --quiet \
+    seqmon watch prices/*.csv --state state.db --family bonferroni --metrics portfolio.prom --quiet \
         --on-alarm 'echo "$SEQMON_SERIES $SEQMON_TIME" >>alarms.log' || [ $? -eq 3 ]
 }
 
 rm -f state.db alarms.log
-seqmon fit prices/*.csv --history 1000 --horizon 500 --family bonferroni -o monitors.db
 echo "First watch:"
 watch
 

@@ -1,9 +1,11 @@
 """Write docs/options.md from the options' declarations."""
 
-from dataclasses import fields
+import textwrap
+from dataclasses import Field
 from pathlib import Path
+from typing import Any
 
-from seqmon.cli.command import SourceOptions
+from seqmon.cli.command import Command
 from seqmon.cli.main import all_commands
 from seqmon.options.declare import flag_name, shown_default
 from seqmon.options.layers import PRESETS
@@ -24,24 +26,38 @@ with named monitors.
 """
 
 
+def _row(declared: Field[Any]) -> str:
+    flags = ", ".join(filter(None, [declared.metadata["short"], flag_name(declared.name)]))
+    usage = f"{flags} {declared.metadata['parser'].metavar}".strip()
+    default = shown_default(declared)
+    cells = [f"`{usage}`", declared.metadata["help"], default and f"`{default}`"]
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
+
+
+def _section(command: Command, described: dict[Field[Any], str]) -> str:
+    """An option is described under the first command that takes it; `described` keeps track."""
+    rows = []
+    shared: dict[str, list[str]] = {}
+    for each in command.declared_options():
+        if each in described:
+            shared.setdefault(described[each], []).append(f"`{flag_name(each.name)}`")
+        else:
+            described[each] = command.name
+            rows.append(_row(each))
+    usage = " ".join(filter(None, ["seqmon", command.name, command.argument]))
+    parts = [f"## {command.name}\n", f"`{usage}`: {(command.run.__doc__ or '').splitlines()[0]}\n"]
+    if rows:
+        parts.append("| Flag | Meaning | Default |\n|---|---|---|\n" + "".join(rows))
+    for name, flags in shared.items():
+        sentence = f"As for [{name}](#{name}): {', '.join(flags)}."
+        parts.append(textwrap.fill(sentence, 120, break_on_hyphens=False) + "\n")
+    return "\n" + "\n".join(parts)
+
+
 def page() -> str:
-    commands = all_commands()
-    groups: dict[tuple[str, ...], list[str]] = {}
-    users: dict[object, list[str]] = {}
-    for command in commands:
-        for each in {each.name: each for group in (*command.groups, SourceOptions) for each in fields(group)}.values():
-            users.setdefault(each, []).append(command.name)
-    for each, names in users.items():
-        flags = ", ".join(filter(None, [each.metadata["short"], flag_name(each.name)]))
-        usage, default = f"{flags} {each.metadata['parser'].metavar}".strip(), shown_default(each)
-        row = [f"`{usage}`", each.metadata["help"], default and f"`{default}`"]
-        groups.setdefault(tuple(names), []).append("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |")
+    described: dict[Field[Any], str] = {}
     preset = ", ".join(f"`{flag_name(name)} {value}`" for name, value in PRESETS["published"].items())
-    sections = [
-        f"\n## {', '.join(names)}\n\n| Flag | Meaning | Default |\n|---|---|---|\n" + "\n".join(rows) + "\n"
-        for names, rows in sorted(groups.items(), key=lambda each: -len(each[0]))
-    ]
-    return INTRODUCTION.format(preset=preset) + "".join(sections)
+    return INTRODUCTION.format(preset=preset) + "".join(_section(each, described) for each in all_commands())
 
 
 if __name__ == "__main__":

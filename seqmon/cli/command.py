@@ -32,19 +32,22 @@ class Command:
     argument: str | None = None
     """How the help shows the positional arguments, if it takes any."""
 
+    def declared_options(self) -> list[Field[Any]]:
+        groups = (*self.groups, SourceOptions) if self.groups else ()
+        return list({each.name: each for group in groups for each in fields(group)}.values())
+
     def register(self, app: typer.Typer, config_groups: Sequence[type]) -> None:
         """A config file may hold the options of any of `config_groups`, so one file serves all commands."""
 
         def invoke(arguments: list[str] | None = None, **flags: Any) -> None:
             arguments = arguments or []
-            path = flags.pop("config")
+            path = flags.pop("config", None)
             if FleetOptions in self.groups and not path and len(arguments) == 1 and arguments[0].endswith(".toml"):
                 path = arguments.pop()
             settings = configured(path, flags, config_groups) if path else layered(flags)
             raise typer.Exit(self.run(arguments, settings | {"config": path}))
 
-        declared = {each.name: each for group in (*self.groups, SourceOptions) for each in fields(group)}
-        parameters = [_parameter(each) for each in declared.values()]
+        parameters = list(map(_parameter, self.declared_options()))
         if self.argument:
             default = typer.Argument(None, metavar=self.argument, show_default=False)
             parameters.insert(0, _keyword("arguments", list[str] | None, default))

@@ -16,17 +16,18 @@ from seqmon.cli.main import create_app
 from seqmon.models.registry import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TRANSCRIPTS = runpy.run_path(str(ROOT / "scripts" / "transcripts.py"))
 COMMANDS = typer.main.get_command(create_app()).commands
 FLAGS = {flag for command in COMMANDS.values() for each in command.params for flag in each.opts if flag[:2] == "--"}
 
 
-def run(command, folder):
+def run(command, folder, code=0):
     path = f"{Path(SEQMON).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path}
     done = subprocess.run(
         command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=500
     )
-    assert done.returncode in (0, 3) and "Traceback" not in done.stderr and "error:" not in done.stderr, (
+    assert done.returncode == code and "Traceback" not in done.stderr and "error:" not in done.stderr, (
         command,
         done.stderr,
     )
@@ -41,9 +42,26 @@ def blocks(page):
 def test_the_commands_of_a_page_run(page, sp500_csv, tmp_path):
     shutil.copy(sp500_csv, tmp_path / "sp500.csv")
     for language, code in blocks(page):
-        # Exit code 3 is an alarm; any other failure ends the block.
-        shell = ["bash", "-c", "trap 'code=$?; [ $code = 3 ] || exit $code' ERR\n" + code]
-        run(shell if language == "sh" else [sys.executable, "-c", code], tmp_path)
+        # A command must exit 0, unless its line ends in a comment that names another code.
+        script = re.sub(r" +# exits (\d+)$", r" && code=0 || code=$?; test $code = \1", code, flags=re.M)
+        run(["bash", "-exc", script] if language == "sh" else [sys.executable, "-c", code], tmp_path)
+
+
+def words_and_figures(text):
+    """Another processor may move the last digit of a figure, but not a date or a count."""
+    parts = re.split(r"(\d+\.\d+)", re.sub(" +", " ", text))
+    return parts[::2], pytest.approx(list(map(float, parts[1::2])), rel=0.01)
+
+
+@pytest.mark.parametrize("page", TRANSCRIPTS["PAGES"], ids=lambda page: page.stem)
+def test_a_page_prints_what_it_shows(page, sp500_csv, tmp_path):
+    words, figures = words_and_figures(TRANSCRIPTS["replayed"](page, sp500_csv, tmp_path))
+    shown_words, shown_figures = words_and_figures(page.read_text())
+    assert "ALARM" in page.read_text() and words == shown_words and figures.expected == shown_figures
+
+
+def test_no_line_of_the_help_is_cut_off(tmp_path):
+    assert "..." not in run([SEQMON, "--help"], tmp_path).stdout.replace("[ARGS]...", "")
 
 
 def test_the_option_reference_is_current_and_has_every_flag():
@@ -88,8 +106,7 @@ def test_a_commands_help_has_examples_with_its_own_flags(name):
 
 @pytest.mark.parametrize(("script", "words"), [("counts.sh", "rose"), ("regression.sh", "effect of price fell")])
 def test_an_example_ends_in_its_alarm(script, words, tmp_path):
-    done = run([ROOT / "examples" / script], tmp_path)
-    assert done.returncode == 3 and words in done.stdout
+    assert words in run([ROOT / "examples" / script], tmp_path, code=3).stdout
 
 
 def test_the_papers_sp500_analyses(sp500_csv, tmp_path):

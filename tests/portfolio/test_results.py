@@ -192,7 +192,7 @@ def test_the_example_alarms_for_oil_alone(tmp_path, monkeypatch):
     done = subprocess.run(["sh", ROOT / "examples" / "portfolio.sh"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "First watch:\nSecond watch, after 400 more days:\noil: ALARM" in done.stdout
-    assert (tmp_path / "alarms.log").read_text().split()[::2] == ["oil"]
+    assert set((tmp_path / "alarms.log").read_text().split()[::2]) == {"oil"}
 
 
 def test_real_exchange_rates_with_retired_currencies(run):

@@ -8,6 +8,8 @@ import subprocess
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, SEQMON
 
@@ -15,10 +17,10 @@ MANUAL = (ROOT / "docs" / "cron.md").read_text()
 
 
 @pytest.mark.parametrize("scheduler", ["cron", "systemd"])
-def test_the_recipe_is_silent_until_the_alarm_and_notifies_once(fit, series, scheduler):
-    series.times = [str(date.today() + timedelta(row - 319)) for row in range(series.ROWS)]
-    fit(series)
-    os.rename("m.json", "monitor.json")
+def test_the_recipe_is_silent_until_the_alarm_and_notifies_once(scheduler):
+    returns = np.random.default_rng(0).standard_normal(540) * np.where(np.arange(540) < 530, 1, 4)
+    days = pd.date_range(end=date.today() + timedelta(20), periods=540, name="date")
+    prices = pd.Series(100 * np.exp(returns.cumsum() / 100), days, name="close")
     Path("notify.sh").write_text("#!/bin/sh\nenv >> notified\n")
     os.chmod("notify.sh", 0o755)
     manual = MANUAL.replace("/opt/seqmon/bin/seqmon", shlex.quote(SEQMON))
@@ -27,13 +29,17 @@ def test_the_recipe_is_silent_until_the_alarm_and_notifies_once(fit, series, sch
         command = ["/bin/sh", "-c", line.replace("/srv/prices", shlex.quote(os.getcwd()))]
     else:
         command = shlex.split(*re.findall("^ExecStart=(.*)", manual, re.MULTILINE))
-    kept = {name: os.environ[name] for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR") if name in os.environ}
+    kept = {
+        name: os.environ[name]
+        for name in ("HOME", "PYTHONPATH", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
+        if name in os.environ
+    }
     runs = []
-    for stop in (305, 320, None, None):
-        series.write(stop)
+    for stop in (505, 520, None, None):
+        prices[:stop].to_csv("prices.csv")
         runs.append(subprocess.run(command, env={"PATH": "/usr/bin:/bin", **kept}, capture_output=True, text=True))
-    assert [each.returncode for each in runs] == [4, 0, 3, 3]
-    assert runs[1].stdout + runs[1].stderr == "" and runs[3].stdout.startswith("ALARM since")
+    assert [each.returncode for each in runs] == [4, 0, 3, 0]
+    assert [each.stdout[:13] + each.stderr for each in runs[1:]] == ["", "prices: ALARM", ""]
     given = re.findall(r"^SEQMON_\w+", Path("notified").read_text(), re.MULTILINE)
     assert len(given) == len(set(given)) and set(re.findall(r"SEQMON_\w+", MANUAL)) <= set(given)
 
@@ -54,4 +60,5 @@ def test_the_cron_example_takes_a_price_file(run):
     Path("my prices.csv").write_text(simulated.out)
     done = example("cron_job.sh", "my prices.csv")
     assert done.returncode == 3 and "first 600 lines: exit 0" in done.stdout
-    assert done.stdout.count("ALARM since") == done.stderr.count("hook: volatility rose") == 1
+    assert done.stdout.count("ALARM at") == done.stderr.count("hook: volatility rose") > 0
+    assert "once more: exit 0" in done.stdout
