@@ -13,6 +13,7 @@ STANDING_HEIGHT = 6.0
 EPISODE_OPACITY = 0.16
 # More alarms than this would hide one another's dates.
 MOST_DATED = 14
+DATES_ROOM = 0.35
 HIGHEST_NEARNESS = 1.35
 _QUANTITIES = {"log-return": "log-return (%)", "diff": "difference", "log": "logarithm"}
 
@@ -36,6 +37,12 @@ def _draw_prices(axes: Any, where: np.ndarray, prices: Floats) -> None:
         axes.yaxis.set_major_formatter("{x:,g}")
 
 
+def _make_room_above(axes: Any) -> None:
+    low, high = axes.get_ylim()
+    is_linear = axes.get_yscale() == "linear"
+    axes.set_ylim(low, high + DATES_ROOM * (high - low) if is_linear else high * (high / low) ** DATES_ROOM)
+
+
 def _draw_episodes(panels: list[Any], where: np.ndarray, rows: np.ndarray, monitor: Monitor, timeline: Timeline) -> int:
     """Returns how many alarms are shown."""
 
@@ -51,7 +58,8 @@ def _draw_episodes(panels: list[Any], where: np.ndarray, rows: np.ndarray, monit
             axes.axvspan(place(episode.alarms[0].k), end, label=None if number else "until it settled", **style)
         for number, alarm in enumerate(alarms):
             axes.axvline(place(alarm.k), color=ALARM, linewidth=0.8, zorder=1, label=None if number else "alarm")
-    if len(episodes) <= MOST_DATED:
+    if 0 < len(episodes) <= MOST_DATED:
+        _make_room_above(panels[0])
         for alarm in (each.alarms[0] for each in episodes):
             text = (alarm.time or f"k={alarm.k:,}")[:16].replace("T", " ")
             style = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "color": ALARM}
