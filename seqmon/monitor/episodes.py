@@ -12,6 +12,8 @@ from seqmon.numerics.checks import are_counts, are_numbers, require
 
 KEPT_EPISODES = 50
 KEPT_ALARMS = 10
+# The storm gauge's swings are measured over spells of this many rows.
+SPELL_ROWS = 128
 CAME_BACK = "came back"
 NEW_NORMAL = "new normal"
 
@@ -51,6 +53,18 @@ class Course:
 
 
 @dataclass
+class Swings:
+    """How high the storm gauge has gone in the spells outside episodes."""
+
+    spells: int = 0
+    mean_square: float = 0.0
+    rows: int = 0
+    """Those of the spell under way."""
+    peak: float = 0.0
+    """The highest of them."""
+
+
+@dataclass
 class StandingState:
     interval_rows: float
     """The mean number of rows between false alarms that the boundaries are set for."""
@@ -61,8 +75,7 @@ class StandingState:
     """The place after the last of them."""
     cycle_rows: int = 0
     """The length of the fit's longest cycle."""
-    swings: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    """What the storm gauge has shown outside episodes; see `promise.with_swings`."""
+    swings: Swings = field(default_factory=Swings)
     refits: int = 0
     normal_start: int = 0
     """Rows before this place belong to an earlier normal."""
@@ -93,7 +106,8 @@ class StandingState:
             for each in self.episodes
         ]
         course = self.course and dict(vars(self.course))
-        return vars(self) | {"gaps": [list(gap) for gap in self.gaps], "course": course, "episodes": episodes}
+        gaps = [list(gap) for gap in self.gaps]
+        return vars(self) | {"swings": dict(vars(self.swings)), "gaps": gaps, "course": course, "episodes": episodes}
 
     @classmethod
     def restore(cls, document: Document) -> Self:
@@ -104,7 +118,8 @@ class StandingState:
         ]
         course = document["course"] and Course(**document["course"])
         gaps = [list(gap) for gap in document["gaps"]]
-        parts: dict[str, Any] = {"gaps": gaps, "course": course, "episodes": episodes}
+        swings = Swings(**document["swings"])
+        parts: dict[str, Any] = {"swings": swings, "gaps": gaps, "course": course, "episodes": episodes}
         return cls(**document | parts)
 
     def check(self, last_row: int) -> None:
@@ -113,7 +128,9 @@ class StandingState:
         require(are_counts(self.next_review, self.normal_start, self.calm_until, self.serial), "renewals")
         require(are_counts(self.trained_rows, self.trained_at, least=1) and self.trained_at <= last_row, "renewals")
         require(are_counts(self.cycle_rows, self.refits), "renewals")
-        require(len(self.swings) == 3 and are_numbers(*self.swings) and min(self.swings) >= 0, "storm gauge")
+        swings = self.swings
+        require(are_counts(swings.spells, swings.rows) and are_numbers(swings.mean_square, swings.peak), "storm gauge")
+        require(swings.mean_square >= 0 and swings.rows < SPELL_ROWS, "storm gauge")
         require(self.normal_start < last_row < self.next_review, "renewals")
         for start, end in self.gaps:
             require(are_counts(start, end) and self.normal_start < start <= end < last_row, "episodes")

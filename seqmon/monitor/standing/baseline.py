@@ -77,14 +77,14 @@ def train_baseline(
     """
     learnt = len(rows) - replayed
     signals, warnings = train_signals(fit, rows[:learnt], options, is_differenced)
-    swing = promise.typical_swing(state.swings) if gauge else None
-    rate = promise.scan_rate(state.interval_rows, swing)
+    rate = promise.scan_rate(state.interval_rows, state.swings if gauge else None)
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
     if replayed:
         data = fit.units.standardise(rows[learnt:])
         for signal in signals:
             signal.advance(data, learnt, 0)
-    if gauge and swing:
+    if gauge:
+        swing = promise.typical_swing(state.swings)
         signals.append(storm_signal(fit.model, fit.theta, gauge))
         critical.append(promise.storm_boundary(state.interval_rows, swing) * _harmless_factor(fit, gauge, options))
     calibration = Calibration("formula", tuple(round(each, 4) for each in critical))

@@ -36,13 +36,16 @@ MOST_SETTLING_ROWS = 2_000
 MOST_SETTLINGS = 4
 # A stretch whose later half departs by less than this share of what its earlier half did is still fading.
 FADING_SHARE = 0.6
+# For this many rows after a storm, a return to the calm before it is no news.
+CALM_ROWS = 1_000
 # The variance of n rows is in doubt, so the storm gauge takes it for 1 + DOUBT_ROWS / n times as much.
 DOUBT_ROWS = 24
 
 
 def _settling_rows(monitor: MonitorRecord) -> int:
     state = state_of(monitor)
-    return max(min(SETTLING_ROWS, window_rows(state) // 4), min(state.cycle_rows, MOST_SETTLING_ROWS))
+    window = window_rows(monitor.fit.model, state)
+    return max(min(SETTLING_ROWS, window // 4), min(state.cycle_rows, MOST_SETTLING_ROWS))
 
 
 def _held_gauge(monitor: MonitorRecord, course: Course) -> StormGauge | None:
@@ -165,7 +168,7 @@ def _remember_calm(monitor: MonitorRecord, course: Course) -> None:
     now = monitor.last_row
     volatility = course.usual_variance**0.5 * float(monitor.fit.units.scale[0])
     state.calm_volatility = min(volatility, state.calm_volatility) if now < state.calm_until else volatility
-    state.calm_until = now + max(window_rows(state), MOST_SETTLINGS * SETTLING_ROWS)
+    state.calm_until = now + CALM_ROWS
 
 
 def _settle(monitor: MonitorRecord, course: Course, outcome: str) -> list[MonitorEvent]:

@@ -7,26 +7,31 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME, SECOND
 from seqmon.errors import UsageError
+from seqmon.monitor.episodes import SPELL_ROWS, Swings
 from seqmon.options.interval import FEWEST_ROWS, MOST_ROWS, YEAR_SECONDS, Interval
 
-# False alarms a row from the scan, times the interval. Where there is a storm gauge, that has the rest; the more
-# the volatility swings, the more of them it needs.
+# False alarms a row from the scan, times the interval.
 SCAN_SHARE = 0.75
-SWINGS = (0.35, 0.47)
-SCAN_SHARES_BESIDE_GAUGE = (0.55, 0.25)
+# Of a volatility model's it gets less, the wider the swings are. There the gauge is the quicker, and the errors of
+# the fit make the scan cross up to four times as often as its formula says.
+SWINGS = (0.75, 0.95)
+VOLATILITY_SCAN_SHARES = (0.55, 0.05)
 
-# A swing is the logarithm of the gauge's variance ratio, within this bound.
-LARGEST_SWING = math.log(8)
-# What is assumed of the swings before any are seen, and how many rows that is worth.
-ASSUMED_SWING = 0.47
-ASSUMED_ROWS = 500
-SWING_MEMORY = 10_000
-# The gauge's boundary is this many typical swings at an interval of `USUAL_INTERVAL` rows, and so many more for each
-# factor of e in the interval. Both are fitted to simulated GARCH, GJR and stochastic volatility processes.
-USUAL_INTERVAL = 2520
-SWINGS_TO_BOUNDARY = 4.6
-SWINGS_A_FACTOR = 0.8
-FEWEST_SWINGS = 2.5
+# A swing is the logarithm of the gauge's highest variance ratio in a spell, up to this bound.
+LARGEST_SWING = 2.3
+# A spell that ends in an alarm would on average have gone this much higher.
+OVERSHOOT = 0.45
+# The typical swing of persistent GARCH with heavy tails. It is assumed at first, for the worth of this many spells.
+INDEX_SWING = 1.06
+ASSUMED_SPELLS = 16
+KEPT_SPELLS = 160
+# A history of real storms widens the swings too, and must not raise the boundary, so this much more is ignored.
+IGNORED_SWING = 0.15
+# The logarithm of the ratio that is passed once in 1,000 rows, and its growth for each factor of e in the rows: each
+# as a slope and an intercept in the typical swing, fitted to 22 simulated volatility processes.
+HEIGHT = (1.75, -0.34)
+GROWTH = (0.585, -0.25)
+GAUGE_SHARE = 0.5
 
 
 def rows_a_year(times: Ints) -> float | None:
@@ -51,33 +56,39 @@ def interval_in_rows(interval: Interval, times: Ints) -> float:
     return min(max(rows, FEWEST_ROWS), MOST_ROWS)
 
 
-def with_swings(totals: list[float], path: Floats) -> list[float]:
-    """The summed squares of the rises and of the falls, and the rows, after this much more of the gauge's path."""
-    swings = 2 * np.log(path + 1e-9)
-    rises = np.minimum(np.maximum(swings, 0.0), LARGEST_SWING)
-    falls = np.maximum(np.minimum(swings, 0.0), -LARGEST_SWING)
-    return [totals[0] + float(rises @ rises), totals[1] + float(falls @ falls), totals[2] + len(path)]
+def count_swings(swings: Swings, path: Floats, is_alarm: bool) -> None:
+    """Add this much more of the gauge's path, which may end in an alarm of the gauge."""
+    ends = np.arange(SPELL_ROWS - swings.rows, len(path), SPELL_ROWS)
+    peaks = np.maximum.reduceat(path, np.concatenate([[0], ends])).tolist()
+    peaks[0] = max(peaks[0], swings.peak)
+    if is_alarm:
+        peaks[-1] *= math.exp(OVERSHOOT / 2)
+    swings.rows = 0 if is_alarm else (swings.rows + len(path)) % SPELL_ROWS
+    swings.peak = peaks.pop() if swings.rows else 0.0
+    for peak in peaks:
+        swings.spells = min(swings.spells + 1, KEPT_SPELLS)
+        swing = min(2 * math.log(max(peak, 1.0)), LARGEST_SWING)
+        swings.mean_square += (swing**2 - swings.mean_square) / swings.spells
 
 
-def faded(totals: list[float]) -> list[float]:
-    return [each * SWING_MEMORY / max(totals[2], SWING_MEMORY) for each in totals]
-
-
-def typical_swing(totals: list[float]) -> float:
-    """0.2 for independent normal returns, and about 0.5 for persistent volatility with heavy tails."""
-    rises, falls, rows = totals
-    assumed = ASSUMED_ROWS * ASSUMED_SWING**2
-    return round(((rises + assumed) * (falls + assumed)) ** 0.25 / math.sqrt(rows + ASSUMED_ROWS), 3)
+def typical_swing(swings: Swings) -> float:
+    """0.65 for independent normal returns, and a little over 1 for persistent volatility with heavy tails."""
+    total = swings.spells * swings.mean_square + ASSUMED_SPELLS * INDEX_SWING**2
+    swing = math.sqrt(total / (swings.spells + ASSUMED_SPELLS))
+    return swing - min(max(swing - INDEX_SWING, 0.0), IGNORED_SWING)
 
 
 def storm_boundary(interval_rows: float, swing: float) -> float:
     """As a multiple of the usual volatility."""
-    swings = max(SWINGS_TO_BOUNDARY + SWINGS_A_FACTOR * math.log(interval_rows / USUAL_INTERVAL), FEWEST_SWINGS)
-    return math.exp(swings * swing / 2)
+    height = HEIGHT[0] * swing + HEIGHT[1]
+    growth = max(GROWTH[0] * swing + GROWTH[1], 0.1)
+    return math.exp((height + growth * math.log(interval_rows / GAUGE_SHARE / 1000)) / 2)
 
 
-def scan_rate(interval_rows: float, swing: float | None) -> float:
-    """The scan's false alarms a row. `swing` is None where there is no storm gauge."""
-    share = SCAN_SHARE if swing is None else float(np.interp(swing, SWINGS, SCAN_SHARES_BESIDE_GAUGE))
+def scan_rate(interval_rows: float, swings: Swings | None) -> float:
+    """The scan's false alarms a row. `swings` is None where there is no storm gauge."""
+    share = SCAN_SHARE
+    if swings is not None:
+        share = float(np.exp(np.interp(math.sqrt(swings.mean_square), SWINGS, np.log(VOLATILITY_SCAN_SHARES))))
     # Few different rates, whose limits are then worked out only once.
     return math.exp(round(math.log(share / interval_rows) * 20) / 20)

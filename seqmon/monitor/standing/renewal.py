@@ -6,6 +6,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME
+from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, standard_errors
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.record import MonitorRecord
@@ -13,6 +14,7 @@ from seqmon.monitor.results import Notice
 from seqmon.monitor.standing import promise
 from seqmon.monitor.standing.baseline import (
     LONGEST_WINDOW,
+    PATH_DECIMALS,
     Baseline,
     has_gauge,
     rounded_fit,
@@ -31,26 +33,41 @@ from seqmon.monitor.standing.kept_rows import (
 from seqmon.monitor.standing.storm import LONGEST, StormGauge, robust_variance
 from seqmon.options import MonitorOptions
 
-# A fit learns from this share of the interval between false alarms, or from this many cycles, within these bounds.
+# A fit learns from the most of these: a share of the interval between false alarms, some cycles, and some of the
+# histories that its model advises.
 WINDOW_SHARE = 0.4
 WINDOW_CYCLES = 8
+WINDOW_HISTORIES = 4
 FEWEST_WINDOW_ROWS = 250
-MOST_WINDOW_ROWS = 6_000
-# It is renewed after this share of its own rows.
+MOST_WINDOW_ROWS = 2_500
+MOST_SEASONAL_ROWS = 6_000
+# It is renewed after this share of its own rows. One that has no cycles may wait for this share of the interval, up
+# to these rows, once its normal is old enough.
 RENEWAL_SHARE = 1 / 3
+INTERVAL_SHARE = 1 / 4
+LONGEST_WAIT = 20_000
+# The rows a year are counted over this many.
+PACE_ROWS = 6_000
 # Signals can be trained on so few rows.
 FEWEST_ROWS = 12
 # A search from an estimate on a bound may stay there for ever, so every so often one starts afresh.
 FRESH_SEARCH_EVERY = 8
 
 
-def _next_renewal(now: int, rows: int) -> int:
-    return now + max(int(RENEWAL_SHARE * rows), FEWEST_ROWS)
+def _next_renewal(fit: Fit, state: StandingState, now: int, rows: int) -> int:
+    wait = RENEWAL_SHARE * rows
+    if rows >= MOST_WINDOW_ROWS and not (state.cycle_rows or fit.units.has_trend):
+        age = now - state.normal_start
+        wait = max(wait, min(INTERVAL_SHARE * state.interval_rows, RENEWAL_SHARE * age, LONGEST_WAIT))
+    return now + max(int(wait), FEWEST_ROWS)
 
 
-def window_rows(state: StandingState) -> int:
-    wanted = max(WINDOW_SHARE * state.interval_rows, WINDOW_CYCLES * state.cycle_rows, FEWEST_WINDOW_ROWS)
-    return int(min(wanted, max(MOST_WINDOW_ROWS, 2.2 * state.cycle_rows)))
+def window_rows(model: Model, state: StandingState) -> int:
+    """How many of the latest normal rows a fit learns from."""
+    cycles = WINDOW_CYCLES * state.cycle_rows
+    wanted = max(WINDOW_SHARE * state.interval_rows, cycles, WINDOW_HISTORIES * model.advised_rows, FEWEST_WINDOW_ROWS)
+    most = MOST_SEASONAL_ROWS if model.options.season else MOST_WINDOW_ROWS
+    return int(min(wanted, max(most, 2.2 * state.cycle_rows)))
 
 
 def first_baseline(
@@ -67,12 +84,13 @@ def first_baseline(
         trained_at=rows,
         cycle_rows=fit.units.cycle_rows(history),
     )
-    state.next_review = _next_renewal(rows, min(rows, window_rows(state)))
+    state.next_review = _next_renewal(fit, state, rows, min(rows, window_rows(fit.model, state)))
     with np.errstate(all="ignore"):
         if has_gauge(fit, options) and rows > LONGEST:
             returns = standard_returns(fit, history)
             trial = StormGauge.of(robust_variance(returns), returns[:LONGEST])
-            state.swings = promise.with_swings(state.swings, trial.advance(returns[None, LONGEST:], 0, 0))
+            path = trial.advance(returns[None, LONGEST:], 0, 0).round(PATH_DECIMALS)
+            promise.count_swings(state.swings, path, is_alarm=False)
         gauge = trained_gauge(fit, history, options)
         return train_baseline(fit, history, 0, gauge, state, options, is_differenced), state
 
@@ -113,7 +131,7 @@ def _follow_pace(monitor: MonitorRecord) -> None:
     """A duration is another number of rows once the rows come more or less often."""
     interval = monitor.options.false_alarm_every
     assert interval is not None
-    times = times_between(monitor, monitor.last_row - MOST_WINDOW_ROWS, monitor.last_row)
+    times = times_between(monitor, monitor.last_row - PACE_ROWS, monitor.last_row)
     if interval.seconds is None or times[-1] == NO_TIME or promise.rows_a_year(times):
         state_of(monitor).interval_rows = promise.interval_in_rows(interval, times)
 
@@ -126,11 +144,10 @@ def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = Fal
     state = state_of(monitor)
     now = monitor.last_row
     _follow_pace(monitor)
-    state.swings = promise.faded(state.swings)
     state.gaps = [gap for gap in state.gaps if gap[1] > oldest_kept(monitor)]
-    rows = normal_rows(monitor, now, window_rows(state) + LONGEST_WINDOW)
+    rows = normal_rows(monitor, now, window_rows(monitor.fit.model, state) + LONGEST_WINDOW)
     replayed = min(LONGEST_WINDOW, len(rows) // 4, now - unbroken_since(monitor)) if replays else 0
-    state.next_review = _next_renewal(now, len(rows) - replayed)
+    old = monitor.fit
     notices = []
     if len(rows) - replayed >= rows_to_refit(monitor):
         try:
@@ -139,9 +156,8 @@ def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = Fal
             if not state.is_failing:
                 message = f"the fit could not be renewed, so the last good one stays in use: {error}"
                 notices.append(Notice(monitor.k, time_at(monitor, now), message))
-            state.is_failing = True
-        else:
-            state.is_failing = False
-            return []
-    retrain(monitor, monitor.fit, rows, replayed, trained_gauge(monitor.fit, rows, monitor.options))
+        state.is_failing = monitor.fit is old
+    if monitor.fit is old:
+        retrain(monitor, old, rows, replayed, trained_gauge(old, rows, monitor.options))
+    state.next_review = _next_renewal(monitor.fit, state, now, len(rows) - replayed)
     return notices

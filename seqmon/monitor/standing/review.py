@@ -52,15 +52,18 @@ def _judge(monitor: MonitorRecord, crossing: Crossing) -> list[MonitorEvent]:
     return [report(monitor, crossing)]
 
 
+def _is_storm(monitor: MonitorRecord, path: Path) -> bool:
+    """The storm gauge comes last among the signals, and its crossing is always an alarm."""
+    return has_gauge(monitor.fit, monitor.options) and bool(path.detectors[-1][-1] > path.critical[-1])
+
+
 def _at_boundary(path: Path, index: int) -> None:
     path.detectors[index][-1] = min(path.detectors[index][-1], path.critical[index])
 
 
 def _judge_last_row(monitor: MonitorRecord, path: Path) -> list[MonitorEvent]:
     """A crossing that is no news is drawn at its boundary, so that a step is past it at an alarm alone."""
-    # The storm gauge comes last, and its crossing is always an alarm.
-    is_storm = has_gauge(monitor.fit, monitor.options) and path.detectors[-1][-1] > path.critical[-1]
-    if is_storm:
+    if _is_storm(monitor, path):
         _at_boundary(path, 0)
     events = _judge(monitor, locate(monitor, path.step(-1)))
     if not any(each.kind == "alarm" for each in events):
@@ -72,7 +75,7 @@ def review(monitor: MonitorRecord, path: Path) -> Path:
     """`path` with its events, once the monitor has moved past it. It ends at its first crossing, if it has one."""
     state = state_of(monitor)
     if state.course is None and has_gauge(monitor.fit, monitor.options):
-        state.swings = promise.with_swings(state.swings, path.detectors[-1])
+        promise.count_swings(state.swings, path.detectors[-1], _is_storm(monitor, path))
     is_crossed = path.step(-1).alarm
     if not is_crossed and monitor.last_row < state.next_review:
         return path

@@ -10,7 +10,7 @@ from seqmon.monitor.standing import promise
 from seqmon.monitor.standing.course import usual_variance_before
 from seqmon.monitor.standing.departure import variance_between
 from seqmon.monitor.standing.kept_rows import normal_rows, rows_between, state_of, times_between
-from seqmon.monitor.standing.renewal import MOST_WINDOW_ROWS
+from seqmon.monitor.standing.renewal import PACE_ROWS
 
 # "Now" is this many of the latest rows, or the rows since the change if those are fewer.
 VOLATILITY_ROWS = 20
@@ -48,7 +48,7 @@ def _levels(monitor: MonitorRecord, start: int, normal_end: int) -> tuple[float,
 
 def false_alarms_a_year(monitor: MonitorRecord) -> float | None:
     """How many a standing watch is set for; None without times."""
-    pace = promise.rows_a_year(times_between(monitor, monitor.last_row - MOST_WINDOW_ROWS, monitor.last_row))
+    pace = promise.rows_a_year(times_between(monitor, monitor.last_row - PACE_ROWS, monitor.last_row))
     return pace and pace / state_of(monitor).interval_rows
 
 
