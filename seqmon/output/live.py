@@ -32,7 +32,9 @@ DRAWING_SECONDS = 1.0
 
 
 def _colour(nearness: float) -> str:
-    return "bold red" if nearness > 1 else "yellow" if nearness > 0.75 else "green"
+    if nearness > 1:
+        return "bold red"
+    return "yellow" if nearness > 0.75 else "green"
 
 
 def _table(*headers: str) -> Table:
@@ -117,7 +119,8 @@ class LiveSeries(_Screen):
         self.is_standing = False
         self.paths: deque[tuple[Path, Clock | None]] = deque(maxlen=RECENT_ROWS)
         self.peaks: list[float] = []
-        self.rows_a_peak, self.rows_in_last = 1, 1
+        self.rows_a_peak = 1
+        self.rows_in_last = 1
 
     def begin(self, series: str | None, monitor: Monitor) -> None:
         returns = " log-returns (%)" if monitor.transform.kind == "log-return" else ""
@@ -128,7 +131,9 @@ class LiveSeries(_Screen):
             promise = "a standing watch"
         self.title = printable(f"{monitor.fit.model.label} on {monitor.fit.model.columns[0]:.40}{returns}: {promise}")
         self.paths.clear()
-        self.peaks, self.rows_a_peak, self.rows_in_last = [], 1, 1
+        self.peaks = []
+        self.rows_a_peak = 1
+        self.rows_in_last = 1
         if not monitor.finished:
             self.show()
 
@@ -145,7 +150,8 @@ class LiveSeries(_Screen):
         while len(nearness):
             if self.rows_in_last == self.rows_a_peak:
                 if len(peaks) == SPARK_WIDTH:
-                    peaks, self.rows_a_peak = list(map(max, peaks[::2], peaks[1::2])), 2 * self.rows_a_peak
+                    peaks = list(map(max, peaks[::2], peaks[1::2]))
+                    self.rows_a_peak = 2 * self.rows_a_peak
                 peaks.append(0.0)
                 self.rows_in_last = 0
             part, nearness = np.split(nearness, [self.rows_a_peak - self.rows_in_last])
@@ -154,7 +160,8 @@ class LiveSeries(_Screen):
         self.peaks = peaks
 
     def picture(self) -> RenderableType:
-        paths, title = list(self.paths.copy()), Text(self.title, style="bold")
+        paths = list(self.paths.copy())
+        title = Text(self.title, style="bold")
         if not paths:
             return Group(title, Text("no new rows so far", style="dim"))
         return Group(title, Text(), self._recent(paths), Text(), *self._gauges(paths[-1][0]))
@@ -186,13 +193,15 @@ class LiveSeries(_Screen):
     def _gauges(self, last: Path) -> list[Text]:
         indent = max(map(len, [*last.names, "so far"])) + 2
         # A full line would wrap when the terminal echoes ^C, and leave a stray line behind.
-        room, lines = max(self.console.width - indent - 3, 8), []
+        room = max(self.console.width - indent - 3, 8)
+        lines = []
         for name, detector, critical in zip(last.names, last.detectors, last.critical, strict=True):
             nearness = detector[-1] / (critical * (1.0 if last.shape is None else last.shape[-1]))
             gauge = self.gauge(nearness, min(GAUGE_WIDTH, room - 5))
             caption = " of its boundary"
             lines.append(Text.assemble(name.ljust(indent), gauge, caption * (len(gauge) + len(caption) <= room)))
-        marks, peaks = "_.,-~=*#" if self.plain else "▁▂▃▄▅▆▇█", self.peaks
+        marks = "_.,-~=*#" if self.plain else "▁▂▃▄▅▆▇█"
+        peaks = self.peaks
         merged = -(-len(peaks) // room) or 1
         peaks = [max(peaks[first : first + merged]) for first in range(0, len(peaks), merged)]
         spark = [(marks[int(min(peak, 1) * 7)], _colour(peak)) for peak in peaks]
@@ -224,10 +233,8 @@ class LiveFleet(_Screen):
 
     def picture(self) -> RenderableType:
         ranked = sorted(self.outcomes, key=lambda each: -each.nearness)
-        table, most = (
-            _table("series", "status", "k", "time", "nearness to the boundary"),
-            max(self.console.height - 6, 3),
-        )
+        table = _table("series", "status", "k", "time", "nearness to the boundary")
+        most = max(self.console.height - 6, 3)
         for each in ranked[:most]:
             step = each.latest or Step(0, 0.0, 1.0, "", alarm=False)
             name = Text(shown(each.series), overflow="ellipsis")

@@ -29,7 +29,8 @@ def _number(value: float) -> str:
 def _lines(template: list[Any], path: Path, clock: Clock | None) -> str | memoryview:
     """A line for each row. The template's strings stay; its integers are indices into CSV_COLUMNS."""
     index, detector, boundary = path.nearest
-    values, crossed = path.values[:, 0], detector > boundary
+    values = path.values[:, 0]
+    crossed = detector > boundary
     if len(path) >= BULK_ROWS:
         from seqmon.output import columns
 
@@ -78,7 +79,8 @@ class Csv(Stderr):
 
     def _start(self) -> None:
         if self.header:
-            header, self.header = self.header, None
+            header = self.header
+            self.header = None
             messages.emit(header)
 
     def steps(self, series: str | None, path: Path, clock: Clock | None) -> None:
@@ -106,12 +108,14 @@ class PlainTable(Stderr):
         self.lines = [self.ROW.format(*CSV_COLUMNS[:-1], "series" if many else "")]
 
     def _flush(self) -> None:
-        lines, self.lines = self.lines, []
+        lines = self.lines
+        self.lines = []
         messages.emit("".join(line.rstrip() + "\n" for line in lines))
 
     def steps(self, series: str | None, path: Path, clock: Clock | None) -> None:
         for row in range(len(path)):
-            step, time = path.step(row), "-" if path.times is None or clock is None else clock.text(path.times[row])
+            step = path.step(row)
+            time = "-" if path.times is None or clock is None else clock.text(path.times[row])
             numbers = f"{step.detector:.4f}", f"{step.boundary:.4f}"
             value = shown(float(path.values[row, 0]))
             self.lines.append(self.ROW.format(step.k, time, value, step.signal, *numbers, shown(series or "")))

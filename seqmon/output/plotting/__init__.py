@@ -16,5 +16,6 @@ def check_plot(path: str | None) -> None:
         raise UsageError(f"--plot must end in {', '.join(KINDS)}, not {path!r:.60}")
     if importlib.util.find_spec("matplotlib") is None:
         raise SeqmonError('--plot needs matplotlib; in seqmon\'s checkout run: pip install ".[plot]" (seqmon[plot])')
-    if not os.path.isdir(folder := os.path.dirname(path) or "."):
+    folder = os.path.dirname(path) or "."
+    if not os.path.isdir(folder):
         raise FileError(f"cannot write {path}: the folder {folder} does not exist; create it")

@@ -19,7 +19,10 @@ from seqmon.output.messages import printable
 from seqmon.store.files import write_atomically
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-SERIES, CHANGE, ALARM, OUTLIER = "#0072B2", "#009E73", "#D55E00", "#E69F00"
+SERIES = "#0072B2"
+CHANGE = "#009E73"
+ALARM = "#D55E00"
+OUTLIER = "#E69F00"
 LINES = (SERIES, "#CC79A7", OUTLIER, "#56B4E9", "#555555", ALARM, CHANGE)
 SHADE = "0.92"
 # An observation that the robust fit gives less than this weight is marked.
@@ -81,7 +84,8 @@ def horizontal(times: Ints | None, rows: Ints) -> np.ndarray:
 
 def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform: str) -> None:
     """`where` places the last rows of `data`; those before only start the model's recursion."""
-    model, hidden = fit.model, len(data) - len(where)
+    model = fit.model
+    hidden = len(data) - len(where)
     for column, colour in zip(range(1 if model.has_regressors else len(model.columns)), LINES, strict=False):
         name = " " + label(model.columns[column], 20) if model.is_multivariate else None
         axes.plot(where, data[hidden:, column], color=colour, linewidth=0.6, label=name)
@@ -89,7 +93,8 @@ def draw_series(axes: Any, where: np.ndarray, data: Floats, fit: Fit, transform:
         residuals = fit.residuals(data)[0]
         weights = np.exp(-model.options.alpha / 2 * (residuals / robust_size(residuals)) ** 2)
         low = len(data) - len(weights) + np.flatnonzero(weights < LOW_WEIGHT)
-        if len(low := low[low >= hidden]):
+        low = low[low >= hidden]
+        if len(low):
             points = where[low - hidden], data[low, 0]
             axes.plot(*points, "o", color=OUTLIER, fillstyle="none", label="down-weighted outlier")
     names = {"log-return": "log-return (%)", "diff": "difference", "log": "logarithm"}

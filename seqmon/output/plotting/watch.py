@@ -22,7 +22,8 @@ from seqmon.output.plotting.standing import STANDING_HEIGHT, draw_standing
 from seqmon.watching.timeline import Portrait
 
 # A long history would squeeze the watch into the margin, so only this many times its length is shown.
-HISTORY_RATIO, LEAST_HISTORY = 4, 250
+HISTORY_RATIO = 4
+LEAST_HISTORY = 250
 
 
 def _verdict(monitor: Monitor) -> str:
@@ -35,12 +36,14 @@ def _verdict(monitor: Monitor) -> str:
 def _detectors(panels: list[Any], monitor: Monitor, where: np.ndarray) -> None:
     """`where` places the observations up to the last that was monitored."""
     count = min(len(monitor.trace), len(where))
-    at, trace = where[len(where) - count :], monitor.trace.values[len(monitor.trace) - count :]
+    at = where[len(where) - count :]
+    trace = monitor.trace.values[len(monitor.trace) - count :]
     shape = monitor.boundary_shape(monitor.k - count, count)
     if shape is None:
         shape = np.ones(count)
     for axes, (signal, critical), path in zip(panels, monitor.boundary.items(), trace.T, strict=True):
-        boundary, marker = critical * shape, "." if count == 1 else None
+        boundary = critical * shape
+        marker = "." if count == 1 else None
         axes.plot(at, path, color=SERIES, linewidth=1, marker=marker, label="detector")
         axes.plot(at, boundary, color="black", linestyle="--", linewidth=1, marker=marker, label="boundary")
         if count and monitor.event and monitor.event.signal == signal:
@@ -52,7 +55,8 @@ def _detectors(panels: list[Any], monitor: Monitor, where: np.ndarray) -> None:
 
 def _marks(monitor: Monitor) -> list[tuple[int, dict[str, Any]]]:
     """The rows of the change and of the alarm, each with the style of its line."""
-    if not (alarm := monitor.event):
+    alarm = monitor.event
+    if alarm is None:
         return []
     row = monitor.rows_before + monitor.n + alarm.k
     marks = [(row, {"color": ALARM, "label": f"alarm at {alarm.time or row} ({alarm.signal})"})]
@@ -63,7 +67,8 @@ def _marks(monitor: Monitor) -> list[tuple[int, dict[str, Any]]]:
 
 
 def _draw(figure: Any, name: str, monitor: Monitor) -> None:
-    history, recent = monitor.history, monitor.recent
+    history = monitor.history
+    recent = monitor.recent
     # Once the first monitored rows have been forgotten, the history would stand before a gap.
     adjoins = len(recent) == monitor.k + monitor.rows_after
     data, times = (np.concatenate([getattr(history, part), getattr(recent, part)]) for part in ("values", "times"))
