@@ -19,7 +19,8 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
       seqmon simulate --outliers 0.03 --outlier-period history --history 500 --prices --start 2020-01-01
       seqmon simulate --model negative-binomial --theta mean=200,dispersion=0.01 --season day,week --season-size 0.5
     """
-    options, scenario = build(SimulateOptions, settings), build(ScenarioOptions, settings)
+    options = build(SimulateOptions, settings)
+    scenario = build(ScenarioOptions, settings)
     format = build(OutputOptions, settings).format
     if format in ("json", "table"):
         raise UsageError("a series is printed row by row; use --format csv or jsonl")

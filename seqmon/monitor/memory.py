@@ -18,22 +18,32 @@ class Window:
 
     def __init__(self, capacity: int, values: Floats, times: Ints | None = None) -> None:
         self.capacity = capacity
-        self._values, self._times, self._end = values[:0], np.empty(0, np.int64), 0
+        self._values = values[:0]
+        self._times = np.empty(0, np.int64)
+        self._end = 0
         self.extend(values, times)
+
+    def _make_room(self, count: int) -> None:
+        """Twice the room needed, so that one row at a time still costs constant time."""
+        kept = min(self._end, self.capacity - count)
+        old = slice(self._end - kept, self._end)
+        values = np.empty((2 * (kept + count), self._values.shape[1]))
+        times = np.empty(len(values), np.int64)
+        values[:kept] = self._values[old]
+        times[:kept] = self._times[old]
+        self._values = values
+        self._times = times
+        self._end = kept
 
     def extend(self, values: Floats, times: Ints | None) -> None:
         values = values[-self.capacity :]
-        if not (count := len(values)):
+        count = len(values)
+        if not count:
             return
         if count == self.capacity:
             self._end = 0
         if self._end + count > len(self._times):
-            # Twice the room needed, so that one row at a time still costs constant time.
-            kept = min(self._end, self.capacity - count)
-            old = slice(self._end - kept, self._end)
-            room = np.empty((2 * (kept + count), values.shape[1])), np.empty(2 * (kept + count), np.int64)
-            room[0][:kept], room[1][:kept] = self._values[old], self._times[old]
-            (self._values, self._times), self._end = room, kept
+            self._make_room(count)
         new = slice(self._end, self._end + count)
         self._values[new] = values
         self._times[new] = NO_TIME if times is None else times[len(times) - count :]
@@ -76,11 +86,13 @@ class Position:
 
     def start_over(self) -> None:
         """The rows that follow are the first of another input."""
-        self.head, self.rows = self.head[:0], 0
+        self.head = self.head[:0]
+        self.rows = 0
 
     def rewrite(self, values: Floats) -> None:
         """These are the latest rows as the input now has them, perhaps rescaled."""
-        if count := min(len(values), len(self.tail)):
+        count = min(len(values), len(self.tail))
+        if count:
             self.tail = np.concatenate([self.tail[:-count], values[-count:]])
 
     def count(self, values: Floats) -> None:

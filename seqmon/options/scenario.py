@@ -19,7 +19,9 @@ _NUMBER = number()
 def _assignments(value: Any) -> Assignments:
     if isinstance(value, Mapping):
         return tuple((str(name), _NUMBER.convert(each)) for name, each in value.items())
-    parts = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, str):
+        value = value.split(",")
+    parts = value if isinstance(value, list | tuple) else [value]
     pairs = [str(part).rpartition("=") for part in parts]
     return tuple((name.strip(), _NUMBER.convert(each)) for name, _, each in pairs)
 

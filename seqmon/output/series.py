@@ -30,7 +30,9 @@ def _as_prices(blocks: Iterable[Floats]) -> Iterable[Floats]:
 
 
 def _paced(blocks: Iterable[Floats], rate: float) -> Iterable[Floats]:
-    began, done, step = time.monotonic(), 0, max(int(rate / 50), 1)
+    began = time.monotonic()
+    done = 0
+    step = max(int(rate / 50), 1)
     for block in blocks:
         for first in range(0, len(block), step):
             time.sleep(max(began + done / rate - time.monotonic(), 0))
