@@ -4,6 +4,7 @@ Three things set a real stream apart. Its variance is an estimate. Tied values g
 or short tails. And its rows may be correlated.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,9 +31,11 @@ TYPICAL_AGE = 5 * STEADY_ROWS
 
 def _own_law(values: Floats) -> tuple[Floats, Floats] | None:
     """The standardised scores and their chances, if ties make them other than normal."""
-    support, counts = np.unique(values, return_counts=True)
-    if counts.max() < max(TIED_SHARE * len(values), 4) or len(support) == 1:
+    ordered = np.sort(values)
+    tied = math.ceil(max(TIED_SHARE * len(values), 4))
+    if not (ordered[tied - 1 :] == ordered[: 1 - tied]).any() or ordered[0] == ordered[-1]:
         return None
+    support, counts = np.unique(ordered, return_counts=True)
     if len(support) > MOST_VALUES:
         support, counts = np.unique(np.round(values, 1), return_counts=True)
     weights = counts.astype(float)

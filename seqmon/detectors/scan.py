@@ -57,7 +57,7 @@ class ScanDetector(Detector):
         """After training: for each stream, whether its rises and whether its falls are watched."""
         reference = self.reference
         assert reference is not None
-        is_watched = np.isin(np.arange(len(self.constants)), reference.candidates)
+        is_watched = np.array([stream in reference.candidates for stream in range(len(self.constants))])
         is_watched &= reference.spreads > CONSTANT * np.abs(self.constants[:, CENTRE])
         sides = np.zeros(len(self.constants)) if reference.sides is None else np.array(reference.sides)
         return np.column_stack([is_watched & (sides >= 0), is_watched & (sides <= 0)])

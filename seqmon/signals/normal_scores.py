@@ -125,12 +125,17 @@ def score_streams(values: Floats, constants: Floats, state: Floats, flags: Float
             _judge_runs(scores, own, state[stream], flags)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=1)
+def _normal_law() -> tuple[Floats, Floats]:
+    """Chances, and the normal quantile of each."""
+    quantiles = np.linspace(-6, 6, 601)
+    return np.array(list(map(NormalDist().cdf, quantiles))), quantiles
+
+
+@lru_cache(maxsize=32)
 def _rank_scores(rows: int) -> tuple[np.ndarray, Floats]:
     """The ranks at which the map bends, and the running sum of the normal scores of all ranks."""
-    normal = NormalDist()
-    grid = np.linspace(-6, 6, 601)
-    scores = np.interp((np.arange(rows) + 0.5) / rows, [normal.cdf(each) for each in grid], grid)
+    scores = np.interp((np.arange(rows) + 0.5) / rows, *_normal_law())
     # The extremes may be outliers.
     spared = min(2, rows // 20)
     ranks = np.clip(np.searchsorted(scores, BENDS), spared, rows - 1 - spared)
@@ -232,6 +237,11 @@ class NormalScores:
     def sources(self) -> list[int]:
         """For each stream, the signal's component that it scores."""
         return self.constants[:, SOURCE].astype(int).tolist()
+
+    @property
+    def echoes(self) -> list[int]:
+        """For each stream, how many more rows one wrong value spoils."""
+        return self.constants[:, ECHO].astype(int).tolist()
 
     def advance(self, values: Floats) -> Floats:
         """The streams of a signal's next values."""

@@ -1,5 +1,6 @@
 """Training a signal's normal scores: which streams there are, what each is ranked against, and its echo."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ class History:
     """Whether the rows are differences, of which one misprinted value spoils two."""
     margins: dict[int, Floats] | None = None
     """For `--min-change`: the data as they would be after the largest harmless rise (1) and fall (-1)."""
+    echoes: Sequence[int] = ()
+    """Those of the same streams under a like fit, which saves finding them again."""
 
     @classmethod
     def of(cls, fit: Fit, observations: Floats, options: MonitorOptions, is_differenced: bool = False) -> "History":
@@ -150,7 +153,9 @@ def train_scores(
             constants.append(unranked_stream(component, centre=float(np.mean(own - values[component]))))
         else:
             constants.append(ranked_stream(component, own, is_level=component in signal.levels))
-    echoes = _echoes(signal, NormalScores.of(constants, [0] * len(streams)), history)
+    echoes = history.echoes
+    if len(echoes) != len(streams):
+        echoes = _echoes(signal, NormalScores.of(constants, [0] * len(streams)), history)
     scores = NormalScores.of(constants, echoes)
     untouched = scores.fork()
     seen = scores.advance(values)
@@ -158,7 +163,8 @@ def train_scores(
         facing = [index for index, stream in enumerate(streams) if stream[1] == side]
         seen[facing] = untouched.fork().advance(moved)[facing]
     # A level that never moved has no spread to go by, and any move of it is far.
-    is_flat = np.isin(scores.sources, signal.levels + signal.directed) & (np.ptp(seen, axis=1) < 1e-6)
+    levels = signal.levels + signal.directed
+    is_flat = np.array([source in levels for source in scores.sources]) & (np.ptp(seen, axis=1) < 1e-6)
     reference = Reference(
         values=seen,
         candidates=range(len(streams)),

@@ -1,5 +1,6 @@
 """A signal with the detector that was trained on it, and the choice of both."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -167,14 +168,14 @@ def train(model: Model, name: str, theta: Floats, history: Floats | History, opt
 
 
 def train_signals(
-    fit: Fit, observations: Floats, options: MonitorOptions, is_differenced: bool = False
+    fit: Fit, observations: Floats, options: MonitorOptions, is_differenced: bool = False, echoes: Sequence[int] = ()
 ) -> tuple[list[TrainedSignal], list[str]]:
     """The chosen signals that vary in this history, which is in the user's units; and warnings about the rest."""
     model = monitored_model(fit.model, options)
     signals = []
     warnings = []
     with np.errstate(all="ignore"):
-        history = History.of(fit, observations, options, is_differenced)
+        history = replace(History.of(fit, observations, options, is_differenced), echoes=echoes)
         for name in chosen_signals(model, options):
             signal = train(model, name, fit.theta, history, options)
             if signal.dropped:
