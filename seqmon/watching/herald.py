@@ -53,7 +53,7 @@ class Herald:
             events.append(self.event(each.kind, **asdict(each)))
             if not isinstance(each, Alarm):
                 self._settle()
-            elif self.state.catching_up:
+            elif self.state.catching_up and self.state.is_standing and self.member.options.watch.state:
                 self._undecided.append(events[-1])
                 self._waiting = self._waiting or Recording(self.listener.wants_steps)
             else:

@@ -117,7 +117,7 @@ class Session:
             return
         rest = collector.rows()[monitor.position.rows :]
         self.layout = collector.layout
-        self.state.begin_with(monitor, has_store=self.options.state is not None)
+        self.state.begin_with(monitor)
         self._begin(monitor)
         self.intake.caught_up = True
         self._take_new(rest)

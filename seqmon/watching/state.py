@@ -40,8 +40,8 @@ class State:
     """From the monitor's document back to what it was before its last row, which may yet be corrected."""
     collector: HistoryCollector | None = None
     """The first rows of a series that has no monitor yet."""
-    catching_up: bool = False
-    """A standing watch is still going through the rows that were there before its first run."""
+    catching_up: bool = True
+    """The watch is still going through the rows that were there before its first run."""
     failure: str | None = None
     """Why the last run failed, for `seqmon status`."""
     stored: Entry | None = None
@@ -50,11 +50,10 @@ class State:
     _fitted: Document | None = None
     _fitted_for: tuple[object, ...] = ()
 
-    def begin_with(self, monitor: Monitor, has_store: bool) -> None:
+    def begin_with(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self.origin = Origin.of(monitor)
         self.collector = None
-        self.catching_up = has_store and monitor.standing is not None
         self.changed = True
 
     @property

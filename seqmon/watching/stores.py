@@ -55,7 +55,7 @@ class Saved:
                 _share_among(state.monitor, options.sharers)
             return state
         if state.origin is None:
-            state.begin_with(self._monitor(member), has_store=paths.state is not None)
+            state.begin_with(self._monitor(member))
         else:
             _check_origin(state.origin, self._origin(member), paths)
         assert state.monitor

@@ -1,6 +1,7 @@
 """The standing watch as a job: its first run, young series, the portfolio's upkeep, and bad rows."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,24 @@ def test_a_first_run_after_all_storms_is_silent(run):
     (entry,) = json.loads(run("status", "s.db", "--format", "json").out)["series"]
     assert len(entry["alarms"]) >= 2 and entry["status"] == "calm" and entry["measure"] == "volatility"
     assert entry["usual"] == pytest.approx(1, rel=0.3) and entry["time"] == str(market().index[-1].date())
+
+
+def test_only_the_first_run_has_past_alarms(run):
+    for stop in (100, None):
+        write("a", market(), stop)
+        done = run("watch", "a.csv", "--state", "s.db", *JSONL, *HOOK)
+    assert done.code == 3 and hooked() == done.events("alarm") and len(hooked()) >= 2
+
+
+def test_a_first_run_that_is_stopped_inside_an_episode_loses_neither_rows_nor_the_alarm(run, monkeypatch):
+    write("a", market(), 1330)
+    expected = story(json_lines(run("watch", "a.csv", *JSONL).out))
+    with monkeypatch.context() as patch:
+        patch.setattr("seqmon.watching.session.Session.end_input", lambda _: sys.exit(143))
+        with pytest.raises(SystemExit):
+            seqmon.watch("a.csv", "s.json")
+    done = run("watch", "a.csv", "--state", "s.json", *JSONL, *HOOK)
+    assert done.code == 3 and story(json_lines(done.out)) == expected and hooked()
 
 
 def test_stop_on_alarm_ends_at_the_first(run):
