@@ -112,14 +112,15 @@ def test_series_that_the_first_block_does_not_show_are_still_not_merged(read, mo
 
 @pytest.mark.parametrize("zone", ["Europe/London", "America/New_York"])
 @pytest.mark.parametrize("form", ["offsets", "zone name", "parquet", "frame", "long table"])
-def test_the_clock_knows_the_local_time_across_its_changes(read, form, zone):
+def test_the_clock_knows_the_local_time_across_its_changes(read, monkeypatch, form, zone):
+    monkeypatch.setattr("seqmon.input.formats.base.BLOCK_BYTES", 2000)
     times = pd.date_range("2020-02-01 05:00", "2020-12-01", freq="12h", tz=zone)
     frame = pd.DataFrame({"time": times, "x": 1.5})
-    written = times.strftime(f"%Y%m%d %H:%M {zone}" if form == "zone name" else "%Y-%m-%dT%H:%M%z")
+    written = times.strftime(f"%Y%m%d %H:%M {zone}" if form == "zone name" else "%Y-%m-%dT%H:%M:%S%z")
     lines = [f"{time.replace('+0000', 'Z')},1.5" for time in written]
     read.write(frame.to_parquet() if form == "parquet" else text(lines[::-1]))
     if form == "long table":
-        read.write("time,x,name\n" + "".join(f"{line},here\n{line[:16]}+09:00,1.5,Tokyo\n" for line in lines))
+        read.write("time,x,name\n" + "".join(f"{line},here\n{line[:19]}+09:00,1.5,Tokyo\n" for line in lines))
         with read.panel(by="name") as panel:
             rows = Rows.concatenate([block["here"] for block in panel.blocks()])
         layout = panel.layout_of("here")

@@ -92,6 +92,7 @@ def test_several_columns(read):
     assert read(path=array).layout.columns == ("value1", "value2")
     frame = pd.DataFrame(array, columns=["price", "size"])
     assert read(path=frame).layout.columns == ("price",)
+    assert read(path=Frame(frame.assign(year=[2001, 2002, 2003]), vector=True)).layout.watched == 3
     layout = read(path=Frame(frame, vector=True)).layout
     for later in (array, frame[["size", "price"]], frame.set_axis(["a", "b"], axis=1), frame.assign(more=0)):
         assert read(path=later, layout=layout).rows.values.tolist() == array.tolist()

@@ -21,11 +21,16 @@ from seqmon.input.schema.numeric_times import NUMERIC_FORMATS, from_numbers
 from seqmon.input.schema.times import from_cells, joined, on_clock
 from seqmon.input.typed import arrow_buffers
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 _THREAD_BYTES = 1 << 19
 _COLUMNS_PER_BLOCK = 100
 """Each column of each of pyarrow's blocks has a fixed cost, so wide tables get larger blocks."""
+
+
+def _has_one_offset(text: bytes, first: bytes) -> bool:
+    """pyarrow drops offsets, so it may read only those that the first row speaks for. London's Z turns to +01:00."""
+    return b"+" not in text if first == b"Z" else text.count(first) == text.count(b"\n")
 
 
 def _time_type(cell: str, layout: Layout, text: bytes) -> Any:
@@ -42,8 +47,7 @@ def _time_type(cell: str, layout: Layout, text: bytes) -> Any:
         unit = "ns" if len(found["fraction"] or "") > 7 else "us"
         if not found["zone"]:
             return pa.timestamp(unit)
-        # pyarrow drops offsets, and London follows its Z of the winter with +01:00.
-        if layout.clock == Clock("utc") and b"+" not in text:
+        if layout.clock == Clock("utc") and _has_one_offset(text, found["zone"].encode()):
             return pa.timestamp(unit, "UTC")
     # The series of a long table share their times, which are then parsed once.
     return _LABELS if layout.by else pa.string()
@@ -61,7 +65,7 @@ def _written_times(columns: list[Any], date_format: str) -> ParsedTimes:
     return from_cells(joined([column.to_pylist() for column in columns]), date_format)
 
 
-def _parsed_times(columns: list[Any], date_format: str) -> ParsedTimes | None:
+def _parsed_times(columns: list[Any], date_format: str, first_cell: str) -> ParsedTimes | None:
     first = columns[0]
     if first.type == _LABELS:
         labels = arrow_buffers.dictionary_column(first)
@@ -75,7 +79,10 @@ def _parsed_times(columns: list[Any], date_format: str) -> ParsedTimes | None:
         return ParsedTimes(np.multiply(days, DAY, dtype=np.int64))
     numbers = arrow_buffers.fill(np.empty(len(first), float if first.type == pa.float64() else np.int64), first, 0)
     if pa.types.is_timestamp(first.type):
-        return ParsedTimes(numbers // 1000 if first.type.unit == "ns" else numbers)
+        times = numbers // 1000 if first.type.unit == "ns" else numbers
+        has_offset = first.type.tz and not first_cell.endswith("Z")
+        offset = int(np.max(from_cells([first_cell], date_format).offset)) if has_offset else 0
+        return ParsedTimes(times + offset if offset else times, offset)
     return from_numbers(numbers, date_format)
 
 
@@ -149,7 +156,7 @@ def read_regular_rows(text: bytes, first_line: int, layout: Layout, form: TextFo
     series = series_names(keys) if keys else None
     if not (layout.clock and layout.date_format):
         return Records(layout, values, None, lines, {}, series)
-    parsed = _parsed_times(columns[width:timed], layout.date_format)
+    parsed = _parsed_times(columns[width:timed], layout.date_format, first[form.positions[width]])
     if parsed is None:
         return None
     times = on_clock(parsed, layout.clock)

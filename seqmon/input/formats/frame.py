@@ -12,6 +12,7 @@ from seqmon.input.origin import Frame
 from seqmon.input.records import Records, Request
 from seqmon.input.schema.column_choice import choose_values, expected_names, price_column, value_candidates
 from seqmon.input.schema.date_grammar import ISO
+from seqmon.input.schema.names import calendar_part
 from seqmon.input.schema.sample import Kind, Sample
 from seqmon.input.schema.times import on_clock
 from seqmon.input.typed.in_memory import LazyColumn, columns_of, is_pandas
@@ -66,6 +67,9 @@ class FrameReader(Reader):
         self._columns = columns = _Columns(content, request.where)
         if not columns.length:
             return
+        if content.vector and not request.options.column:
+            # Every column of numbers is the model's, a year among them.
+            columns.sample.never_times |= {at for at in columns.data if calendar_part(columns.sample.headings[at])}
         table = TableReader(request, columns.sample, values=self._choose_values)
         records = table.records([columns.all[at].convert(slice(None)) for at in table.positions])
         if not content.one_row:

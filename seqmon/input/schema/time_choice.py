@@ -163,7 +163,7 @@ class _TimeFinder:
         parts = calendar_columns(sample, self._free)
         distinct = (each for each in parts if self._are_distinct(each))
         found = next(distinct, None) or next(filter(self._tell_rows_apart, parts), None)
-        unread = [(at,) for at in ranked if self._is_unread_time(at)]
+        unread = [(at,) for at in ranked if at not in sample.index and self._is_unread_time(at)]
         # Ticks may all be of one second, but a "last update" that never changes dates nothing.
         tolerable = [each for each in doubtful if self._is_tolerable(each)]
         return found or next(iter(unread + tolerable), ())
