@@ -30,6 +30,8 @@ EXACT = 1e-4
 LEAST_SPREAD = 0.02
 # Fewer values other than 0 say nothing of a cycle or a trend.
 FEWEST_EVENTS = 10
+# As a share of `low_share`, smaller values count as this one.
+LEAST_SHARE = 0.01
 FLAT = Pattern(0.0, is_multiplied=True)
 
 
@@ -43,6 +45,8 @@ class Seasonality:
     fixed: Profile | None = None
     tolerance: float = 0.0
     """A value this near its level is at it."""
+    low_share: float = 0.0
+    """Of its level: a share that a positive series never came near. Below it, distances are logarithmic."""
     regressors: tuple[Pattern, ...] = ()
     """Their own cycles and trend are taken out too, or those would be counted twice."""
     periods: float = 0.0
@@ -69,12 +73,34 @@ class Seasonality:
     def expected(self, rows: Floats) -> Floats:
         return self._levels(rows)[0]
 
+    def expected_after(self, earlier: Floats, rows: Floats) -> Floats:
+        """As `expected`, at the level of the latest `earlier` rows where the trend bends."""
+        expected = self.expected(rows)
+        memory = round(self.level.trend.memory) if self.level.trend else 0
+        latest = earlier[len(earlier) - min(memory, len(earlier)) :]
+        if not len(latest):
+            return expected
+        if self.level.is_multiplied:
+            return expected * latest[:, 0].sum() / self.expected(latest).sum()
+        return expected + np.median(latest[:, 0] - self.expected(latest))
+
     def spreads(self, rows: Floats) -> Floats:
         """As multiples of the usual spread."""
         logs = self.spread.departures(rows)
         if self.power:
             logs = logs + self.power * self.level.departures(rows)
         return np.maximum(np.exp(logs), LEAST_SPREAD)
+
+    def _stretched(self, values: Floats, levels: Floats) -> Floats:
+        """No value can fall by more than all, so without this an outage of a noisy series would never be far."""
+        lows = self.low_share * levels
+        is_low = (values < lows) & (lows > 0)
+        if not is_low.any():
+            return values
+        stretched = values.copy()
+        shares = values[is_low] / lows[is_low]
+        stretched[is_low] = lows[is_low] * (1 + np.log(np.maximum(shares, LEAST_SHARE)) + np.minimum(shares, 0.0))
+        return stretched
 
     def removed(self, rows: Floats) -> tuple[Floats, np.ndarray]:
         """The rows as at a usual time, without their positions; and which sit at a fixed value. Counts stay."""
@@ -88,7 +114,7 @@ class Seasonality:
             plain[:, 0] /= np.exp(self.level.departures(rows))
         elif self.kind == "measurements":
             levels, is_fixed = self._levels(rows)
-            residuals = rows[:, 0] - levels
+            residuals = self._stretched(rows[:, 0], levels) - levels
             is_usual = np.abs(residuals) <= self.tolerance
             at_rest = is_fixed & is_usual
             plain[:, 0] = self.level.usual + np.where(is_usual, 0.0, residuals) / self.spreads(rows)
@@ -135,6 +161,8 @@ def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
         return Seasonality("measurements", level, fixed=fixed, tolerance=10 * exact)
     power = spread_power(residuals, levels) if level.is_multiplied else 0.0
     found = Seasonality("measurements", level, power=power, fixed=fixed, tolerance=tolerance)
+    if level.profiles and min(levels.min(), np.quantile(moving[:, 0], 0.05)) > 0:
+        found = replace(found, low_share=float(np.quantile(moving[:, 0] / levels, 0.05)) / 2)
     sizes = np.abs(residuals) / found.spreads(moving)
     sought = Wanted(candidates=(*wanted.cycles, *wanted.candidates))
     return replace(found, spread=usual_sizes(moving, sizes, sought, _fewest_periods(level, history)))

@@ -44,6 +44,10 @@ class Units:
         """The length of the longest cycle that `standardise` takes out; 0 if there is none."""
         return 0
 
+    def day_rows(self, history: Floats) -> int:
+        """The rows in a day, if it takes out a daily or a weekly cycle and a day has several; else 0."""
+        return 0
+
     def to_dict(self) -> dict[str, Any]:
         return {"shift": self.shift.tolist(), "scale": self.scale.tolist()}
 

@@ -13,18 +13,18 @@ from seqmon.cycles.kinds import Kind
 from seqmon.cycles.positions import POSITIONS, local_times, with_positions
 from seqmon.cycles.seasonality import Seasonality, fit_seasonality
 from seqmon.errors import UsageError
+from seqmon.models.autoregression import Autoregression
 from seqmon.models.base import Estimate, Innovations, Model
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
-from seqmon.models.seasonal import residual_filter, trend
+from seqmon.models.seasonal import far_lags, residual_filter, trend
 from seqmon.models.seasonal.units import CYCLE_ERROR, MEMORY, NOTES, STAND_IN, SeasonalUnits
 from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
-# The parts of the state.
+# The first parts of the state; the far lags' and the plain model's follow.
 TREND = slice(trend.SIZE)
 FILTER = slice(trend.SIZE, trend.SIZE + residual_filter.SIZE)
-PLAIN = slice(FILTER.stop, None)
 
 
 @lru_cache(1)
@@ -59,6 +59,9 @@ class Seasonal(Model):
         self.columns = plain.columns
         self.width = plain.width + POSITIONS
         self.is_filtered = False
+        self._lags = plain.warmup if isinstance(plain, Autoregression) else 0
+        self._far_lags_part = slice(FILTER.stop, FILTER.stop + far_lags.HELD + self._lags)
+        self._plain_part = slice(self._far_lags_part.stop, None)
 
     @property
     def min_rows(self) -> int:
@@ -141,23 +144,30 @@ class Seasonal(Model):
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         trend_state = trend.starting_state(self.plain, theta, self.plain_rows(history), history)
         rows = self._about_trend(theta, history, trend_state)
-        state = np.concatenate([trend_state, np.zeros(residual_filter.SIZE), self.plain.initial_state(theta, rows)])
+        state = np.concatenate([np.zeros(self._plain_part.start), self.plain.initial_state(theta, rows)])
+        state[TREND] = trend_state
         if self.is_filtered:
-            residuals = self.plain.residuals(theta, rows, state[PLAIN].copy())[0]
+            residuals = self.plain.residuals(theta, rows, state[self._plain_part].copy())[0]
             cycle_error = history[0, CYCLE_ERROR]
             state[FILTER] = residual_filter.starting_state(residuals, cycle_error, are_normal=self.has_normal_residuals)
+            state[self._far_lags_part] = far_lags.starting_state(residuals, self._lags)
         return state
 
     def _on_trend(self, theta: Floats, data: Floats, state: Floats) -> Floats:
         return trend.corrected(self.plain, theta, self.plain_rows(data), data, state[TREND])
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        scores = self.plain.scores(theta, self._on_trend(theta, data, state), state[PLAIN])
+        scores = self.plain.scores(theta, self._on_trend(theta, data, state), state[self._plain_part])
         return scores * (data[:, STAND_IN] == 0)
 
     def residuals(self, theta: Floats, data: Floats, state: Floats) -> Floats:
-        residuals = self.plain.residuals(theta, self._on_trend(theta, data, state), state[PLAIN])
-        return residual_filter.filtered(residuals[0], data, state[FILTER])[None] if self.is_filtered else residuals
+        residuals = self.plain.residuals(theta, self._on_trend(theta, data, state), state[self._plain_part])
+        if not self.is_filtered:
+            return residuals
+        own = residuals[0]
+        if self._lags:
+            own = far_lags.without_far_lags(own, theta[1:-1], state[self._far_lags_part])
+        return residual_filter.filtered(own, data, state[FILTER])[None]
 
     def example_theta(self) -> Floats:
         return self.plain.example_theta()

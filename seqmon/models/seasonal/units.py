@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.cycles.grids import rows_in_period
 from seqmon.cycles.positions import ROW
 from seqmon.cycles.seasonality import Seasonality
 from seqmon.models.units import Units
@@ -62,6 +63,10 @@ class SeasonalUnits(Units):
 
     def cycle_rows(self, history: Floats) -> int:
         return self.seasonality.longest_cycle(history) if self.seasonality else 0
+
+    def day_rows(self, history: Floats) -> int:
+        rows = rows_in_period("day", history) if {"day", "week"} & set(self.cycles) else 0
+        return rows if rows > 1 else 0
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"seasonality": self.seasonality and self.seasonality.to_dict()}

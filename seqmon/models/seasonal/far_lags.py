@@ -1,0 +1,46 @@
+"""Keeping a value that is very far off out of an autoregression's forecasts, for the next few rows.
+
+The forecast would follow an outage at once, and only the outage's first row would look far. Held out, all its first
+rows do; and a lone outlier leaves no echo.
+"""
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.models.units import robust_size
+from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import scalars
+
+# A residual is very far beyond this many robust standard deviations, and this many times the history's largest few.
+FAR, BEYOND_HISTORY = 6.0, 1.5
+HELD_ROWS = 3
+# The state is these two, then what was held out of the latest rows, newest first.
+LIMIT, RUN, HELD = range(3)
+
+
+def starting_state(residuals: Floats, lags: int) -> Floats:
+    state = np.zeros(HELD + lags)
+    state[LIMIT] = max(FAR * robust_size(residuals), BEYOND_HISTORY * np.quantile(np.abs(residuals), 0.995))
+    return state
+
+
+@kernel
+def _hold_out(residuals: Floats, phi: Floats, state: Floats) -> None:
+    residuals = scalars(residuals)
+    phi = scalars(phi)
+    state = scalars(state)
+    for t in range(len(residuals)):
+        for lag in range(len(phi)):
+            residuals[t] += phi[lag] * state[HELD + lag]
+        for lag in range(len(phi) - 1, 0, -1):
+            state[HELD + lag] = state[HELD + lag - 1]
+        state[RUN] = state[RUN] + 1 if abs(residuals[t]) > state[LIMIT] else 0.0
+        state[HELD] = residuals[t] if 0 < state[RUN] <= HELD_ROWS else 0.0
+
+
+def without_far_lags(residuals: Floats, phi: Floats, state: Floats) -> Floats:
+    if not (state[RUN:].any() or (np.abs(residuals) > state[LIMIT]).any()):
+        return residuals
+    residuals = residuals.copy()
+    fastest(_hold_out, len(residuals), 1.0 + 0.3 * len(phi))(residuals, np.ascontiguousarray(phi), state)
+    return residuals
