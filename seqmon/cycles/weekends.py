@@ -7,7 +7,7 @@ from seqmon.clock import DAY
 
 # Days are counted from Thursday, the first of 1970: Friday and Saturday, and Saturday and Sunday.
 WEEKENDS = ((1, 2), (2, 3))
-# A weekend must lie beyond the other days by this many times their range. By chance, one week in 200 does.
+# A weekend must lie beyond the other days by this many times their range. By chance, one week in 800 does.
 APART = 2.0
 
 

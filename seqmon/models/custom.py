@@ -29,9 +29,26 @@ from seqmon.options import ModelOptions
 class MeanFunction:
     """The model y = function(x, theta) + error, for `seqmon.fit(y, model=..., regressors=X)`.
 
-    `function` gets x of shape (rows, regressors) and the parameters, and returns one mean a row, each from its
-    own row alone. The search begins at `start`, whose sizes should be about right. `names` default to theta1,
-    theta2, ...; the errors' standard deviation is one more parameter, sigma.
+    The errors' standard deviation is one more parameter, sigma.
+
+    Parameters
+    ----------
+    function : callable
+        Gets x of shape (rows, regressors) and the parameters, and returns one mean a row, each from its own row alone.
+    start : sequence of float
+        Where the search for the parameters begins. Their sizes should be about right.
+    names : sequence of str, optional
+        The parameters' names; theta1, theta2, ... by default.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> hours = rng.uniform(0, 5, 200)
+    >>> level = 10 * np.exp(-0.5 * hours) + rng.normal(0, 0.3, 200)
+    >>> decay = seqmon.MeanFunction(lambda x, theta: theta[0] * np.exp(-theta[1] * x[:, 0]), [5, 1], ["top", "rate"])
+    >>> round(seqmon.fit(level, model=decay, regressors=hours).params["rate"], 1)
+    0.5
     """
 
     function: Callable[[Floats, Floats], Any]
@@ -46,8 +63,19 @@ class MeanFunction:
 class MomentFunctions:
     """Watches the mean of each named function, for `seqmon.fit(y, model=...)`.
 
-    A function gets the values, of shape (rows,) or (rows, columns) if there are several columns, and returns one
-    number a row, each from its own row alone.
+    Parameters
+    ----------
+    functions : dict of str to callable
+        Each gets the values, of shape (rows,) or (rows, columns) if there are several columns, and returns one number
+        a row, each from its own row alone. Its name is that of its parameter.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> latency = np.random.default_rng(1).exponential(100, 1000)
+    >>> slow = seqmon.MomentFunctions({"share_over_200": lambda values: values > 200})
+    >>> round(seqmon.fit(latency, model=slow).params["share_over_200"], 1)
+    0.1
     """
 
     functions: Mapping[str, Callable[[Floats], Any]]
