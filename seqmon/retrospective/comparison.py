@@ -1,7 +1,7 @@
 """The estimates on either side of a change, and a plain sentence about them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from seqmon.clock import DAY
 from seqmon.errors import SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
+from seqmon.models.units import robust_size
 from seqmon.models.wording import Wording, wording_of
 
 _PERIODS = {1: " a day", 7: " a week", 30: " a month", 31: " a month"}
 # A sentence leaves out a difference of fewer standard errors than this, unless there is no larger one.
 NOTABLE = 3.0
 OTHER_UNITS = 30.0
+# In robust standard deviations.
+WIDEST_ERROR = 5.0
 # From fewer rows, a regression's estimates are so rough that only those which clearly moved are told.
 FEW_ROWS = 50
 ERRORS = "standard deviation of the errors"
@@ -120,26 +123,43 @@ def _plain_summaries(known: Fit, before: Floats, after: Floats) -> tuple[Summary
     return was, now
 
 
+def _spread(errors: Floats) -> float:
+    """Limited, or one outage among the earlier rows would pass for their usual spread."""
+    centred = errors - np.median(errors)
+    reach = WIDEST_ERROR * robust_size(centred)
+    return float(np.clip(centred, -reach, reach).std())
+
+
+def _fit_of_side(known: Fit, data: Floats) -> Fit | None:
+    """One side of a change is too short to show cycles, so it is fitted without the known ones."""
+    if not (known.units.cycles or known.units.has_trend):
+        return fit_if_possible(known.model, data)
+    plain = fit_if_possible(known.model, known.units.standardise(data))
+    return plain and replace(known, theta=plain.user_theta)
+
+
 def _against_cycles(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) -> str | None:
     """Means at other times of a cycle cannot be compared, so the later rows are held against their own forecast."""
     seasonality = getattr(known.units, "seasonality", None)
     if seasonality is None or known.model.is_volatility or not (known.units.cycles or known.units.has_trend):
         return None
-    errors = [data[:, 0] - seasonality.expected(data) for data in (before, after)]
-    usual = float(seasonality.expected(after).mean())
+    expected = seasonality.expected_after(before, after)
+    errors = [before[:, 0] - seasonality.expected(before), after[:, 0] - expected]
+    usual = float(expected.mean())
     was = {"mean": usual}
     now = {"mean": float(after[:, 0].mean())}
-    spreads = {"mean": max(each.std() for each in errors)}
+    spreads = {"mean": max(_spread(each) for each in errors)}
     if known.model.has_spread and len(after) >= 3:
-        spread_before, spread_after = (known.units.standardise(data)[:, 0].std() for data in (before, after))
-        now["standard deviation"] = float(errors[1].std())
+        spread_before, spread_after = (_spread(known.units.standardise(data)[:, 0]) for data in (before, after))
+        now["standard deviation"] = _spread(errors[1])
         was["standard deviation"] = now["standard deviation"] * spread_before / max(spread_after, 1e-9)
         spreads["standard deviation"] = _spread_of("standard deviation", was, now, before, after)
     notable = _notable(was, now, spreads, (len(before), len(after)))
     # Where the level has moved, the spread about a forecast that no longer holds means little.
     if "mean" in notable:
         notable = {"mean": usual}
-    return describe(notable, now, unit) + ", against what is usual at these times"
+    yardstick = "what is usual at these times" if known.units.cycles else "its trend"
+    return f"{describe(notable, now, unit)}, against {yardstick}"
 
 
 def _sentence(known: Fit, fits: list[Fit | None], before: Floats, after: Floats, unit: tuple[str, str]) -> str:
@@ -166,6 +186,6 @@ def _sentence(known: Fit, fits: list[Fit | None], before: Floats, after: Floats,
 
 def compare(known: Fit, before: Floats, after: Floats, unit: tuple[str, str]) -> Comparison:
     """`known` is any fit of the model, and stands in where one side cannot be fitted."""
-    old, new = (fit_if_possible(known.model, data) for data in (before, after))
+    old, new = (_fit_of_side(known, data) for data in (before, after))
     sentence = _against_cycles(known, before, after, unit) or _sentence(known, [old, new], before, after, unit)
     return Comparison(old.params if old else None, new.params if new else None, sentence)

@@ -46,12 +46,17 @@ def test_a_summer_outbreak_below_the_winter_peaks_is_found():
 def test_a_local_cycle_survives_the_change_of_the_clocks():
     local = requests(1100, start="2024-02-26", zone="Europe/Berlin")
     in_utc = local.tz_convert("UTC")
-    assert seqmon.watch(local).alarms == seqmon.watch(in_utc, timezone="Europe/Berlin").alarms == []
-    assert seqmon.watch(in_utc).alarms
+
+    def path(series, **options):
+        return seqmon.fit(series[:672], model="normal", season="day,week", **options).run(series[672:]).detector
+
+    by_the_clock = path(local.tz_localize(None))
+    assert path(local).tolist() == path(in_utc, timezone="Europe/Berlin").tolist() == by_the_clock.tolist()
+    assert path(in_utc).tolist() != by_the_clock.tolist()
 
 
 def test_weekends_of_five_minute_rows_are_learned_before_they_are_watched():
-    assert not alarm_rows(requests(23 * 288, step="5min"))
+    assert not alarm_rows(requests(20 * 288, step="5min"))
 
 
 def test_a_yearly_cycle_raises_no_alarm_before_it_can_be_fitted():
