@@ -7,7 +7,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.choice import traits
-from seqmon.choice.prices import is_prices
+from seqmon.choice.prices import has_days_off, is_prices
 from seqmon.clock import DAY
 from seqmon.cycles.grids import check_cycle, with_cycles_in_words
 from seqmon.cycles.kinds import Kind
@@ -39,7 +39,8 @@ MANY_TIES, SOME_ZERO_RETURNS, MOSTLY_TIES = 0.25, 0.1, 0.5
 # A series is differenced if `traits.returns_to_level` is below this, and it has enough rows to tell.
 # Taking a trend out of a random walk makes it seem to return more often.
 RANDOM_WALK, DETRENDED_WALK, WALK_ROWS = 12.0, 18.0, 60
-CLUSTERING_EVIDENCE = 2.6
+# In standard errors: the clustering that makes values about 0 returns; less will do if their tails are heavy.
+CLUSTERING_EVIDENCE, HEAVY_TAILS_CLUSTERING = 2.6, 0.5
 
 _TRANSFORMED = {"log-return": "log-returns", "diff": "changes", "log": "logarithms", "none": "values"}
 
@@ -161,14 +162,19 @@ class _Chooser:
     def _are_returns(self, values: Floats) -> bool:
         if len(values) < 100 or not 0.35 < np.mean(values > 0) < 0.65 or abs(traits.rank_correlation(values)) > 0.25:
             return False
-        return "return" in self.name.lower() or traits.clustering(values) > CLUSTERING_EVIDENCE
+        if "return" in self.name.lower():
+            return True
+        if is_timed(self.history) and has_days_off(self.history[:, TIME].astype(np.int64), np.diff(values)):
+            return True
+        needed = HEAVY_TAILS_CLUSTERING if traits.heavy_tails(values) > CLUSTERING_EVIDENCE else CLUSTERING_EVIDENCE
+        return traits.clustering(values) > needed
 
     def for_measurements(self, found: Seasonality, values: Floats) -> Choice:
         """`values` are without what was `found`."""
         if not np.ptp(values):
             return self.cautious(f"there is no noise in {self.name}", found)
         if not found.cycles and self._are_returns(self.values):
-            return self.for_returns(f"{self.name} may be returns, with calm and stormy spells")
+            return self.for_returns(f"{self.name} looks like returns")
         lags = traits.lags_needed(values, MOST_LAGS)
         if lags:
             choice = self.choice("ar", f"{self.name} stays above or below its level for a while at a time", found, lags)

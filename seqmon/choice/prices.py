@@ -43,7 +43,7 @@ def _words(name: str) -> set[str]:
     return set(re.findall(r"[a-z]+\d*", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def _has_days_off(times: Ints, moves: Floats) -> bool:
+def has_days_off(times: Ints, moves: Floats) -> bool:
     """Whether on some day of the week there are no rows, or only the day before's value."""
     if times[-1] - times[0] < 7 * DAY:
         return False
@@ -82,7 +82,7 @@ class _Series:
     def keeps_trading_hours(self) -> bool:
         if self.times is None or self.days >= 3:
             return False
-        return _has_days_off(self.times, self.moves) or (self.days < 0.05 and _has_nights_off(self.times))
+        return has_days_off(self.times, self.moves) or (self.days < 0.05 and _has_nights_off(self.times))
 
     def walks(self, most_returns: float) -> bool:
         lowest, highest = MOVE_CORRELATIONS

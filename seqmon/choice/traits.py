@@ -56,6 +56,13 @@ def clustering(values: Floats) -> float:
     return float(correlations(sizes, lags) @ weights) * math.sqrt(len(values) / (weights @ weights + 1e-300))
 
 
+def heavy_tails(values: Floats) -> float:
+    """How much heavier than normal ones the tails are, in standard errors (Geary's ratio)."""
+    centred = bounded(values)
+    ratio = np.abs(centred).mean() / (centred.std() + 1e-300)
+    return float(math.sqrt(2 / math.pi) - ratio) * math.sqrt(len(values) / (1 - 3 / math.pi))
+
+
 def tied_share(values: Floats) -> float:
     """The share of the commonest value."""
     ordered = np.sort(values)

@@ -27,6 +27,10 @@ MOST_LEFT = 0.5
 FURTHER_SHARE = 0.5
 MOST_FURTHER = 3.0
 LEAST_FURTHER = 1.0
+# A change unfolds over a few rows, and shows differently at each time of a day. Within those rows, or that day, a
+# further one must be this many times as large.
+UNFOLDING_ROWS = 6
+UNFOLDING_FACTOR = 3.0
 # In standard errors: a departure that is no accident.
 SURE = 3.0
 # A stretch is a new normal after this many rows, or a quarter of the fit's window if that is less, or a cycle.
@@ -46,6 +50,13 @@ def _settling_rows(monitor: MonitorRecord) -> int:
     state = state_of(monitor)
     window = window_rows(monitor.fit.model, state)
     return max(min(SETTLING_ROWS, window // 4), min(state.cycle_rows, MOST_SETTLING_ROWS))
+
+
+def _day_rows(monitor: MonitorRecord) -> int:
+    """0 unless the series has a cycle over its times of day."""
+    now = monitor.last_row
+    rows = rows_between(monitor, now - state_of(monitor).cycle_rows, now)
+    return monitor.fit.units.day_rows(rows)
 
 
 def _held_gauge(monitor: MonitorRecord, course: Course) -> StormGauge | None:
@@ -96,7 +107,7 @@ def report(monitor: MonitorRecord, crossing: Crossing) -> Alarm:
     else:
         state.episodes = [*state.episodes[1 - KEPT_EPISODES :], Episode([alarm])]
     is_volatility = crossing.volatility_side != 0
-    least = LEAST_VOLATILITY_EVIDENCE if is_volatility else LEAST_EVIDENCE
+    least = LEAST_VOLATILITY_EVIDENCE if is_volatility else max(LEAST_EVIDENCE, _day_rows(monitor))
     state.course = Course(
         start=earlier.start if earlier else crossing.change,
         change=crossing.change,
@@ -127,7 +138,12 @@ def judge_further(monitor: MonitorRecord, course: Course, crossing: Crossing) ->
     known = [side * each[moved] for each in (lately, yardstick.departure(course.change, crossing.change))]
     gain = abs(new[moved]) - max(*known, 0.0)
     reach = max(np.abs(known))
-    if gain > max(min(FURTHER_SHARE * reach, MOST_FURTHER), LEAST_FURTHER, SURE * yardstick.errors(rows)[moved]):
+    least_gain = max(min(FURTHER_SHARE * reach, MOST_FURTHER), LEAST_FURTHER, SURE * yardstick.errors(rows)[moved])
+    is_further = gain > least_gain
+    if not course.is_volatility and now - course.alarm <= max(UNFOLDING_ROWS, _day_rows(monitor)):
+        reported = yardstick.departure(course.change, course.alarm)
+        is_further = is_further and np.abs(new).max() > UNFOLDING_FACTOR * np.abs(reported).max()
+    if is_further:
         return [report(monitor, crossing)]
     if (new[moved] - lately[moved]) * lately[moved] < 0:
         course.stretch = crossing.change

@@ -8,6 +8,7 @@ from seqmon.arrays import Floats, Ints
 from seqmon.choice import is_prices
 from seqmon.clock import DAY, HOUR, MINUTE
 from seqmon.cycles.positions import usual_step
+from seqmon.cycles.weekends import weekend_stands_out
 from seqmon.models.registry import MODELS, model_class
 from seqmon.options import ModelOptions
 
@@ -56,6 +57,13 @@ def _has_volatility(values: Floats, times: Ints | None, options: ModelOptions, n
     return options.model == "auto" and bool(may_be_returns or is_prices(values, times, name))
 
 
+def _hints_at_week(values: Floats, times: Ints, rows: int, options: ModelOptions) -> bool:
+    """Whether a weekly cycle is sought, and a history of one week has a weekend unlike its other days."""
+    is_sought = "auto" in options.season or (options.model == "auto" and not options.season)
+    is_one_week = len(times) == rows and 6 * DAY < times[-1] - times[0] < 13 * DAY
+    return is_sought and is_one_week and weekend_stands_out(values, times)
+
+
 def first_rows(values: Floats, times: Ints | None, options: ModelOptions, failures: int = 0, name: str = "") -> int:
     """How many rows of an input make its first history. It depends on those rows alone.
 
@@ -81,5 +89,7 @@ def first_rows(values: Floats, times: Ints | None, options: ModelOptions, failur
     if len(values) and _has_volatility(values[known, 0], None if times is None else times[known], options, name):
         # One row more, since the first price has no return. Weekly prices would wait for ten years.
         rows = max(rows, PRICE_ROWS if step is None or step < 5 * DAY else rows) + 1
+    elif times is not None and _hints_at_week(values[:rows, 0], times[:rows], rows, options):
+        rows *= 2
     rows = max(min(rows, MOST_ROWS), _rows_for_named_cycles(options, step))
     return math.ceil(rows * GROWTH**failures)

@@ -8,6 +8,7 @@ from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, standard_errors
+from seqmon.models.seasonal import shows_new_cycle
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Notice
@@ -25,6 +26,7 @@ from seqmon.monitor.standing.baseline import (
 from seqmon.monitor.standing.kept_rows import (
     normal_rows,
     oldest_kept,
+    rows_between,
     state_of,
     time_at,
     times_between,
@@ -136,6 +138,16 @@ def _follow_pace(monitor: MonitorRecord) -> None:
         state_of(monitor).interval_rows = promise.interval_in_rows(interval, times)
 
 
+def _episodes_were_a_cycle(monitor: MonitorRecord) -> bool:
+    """Weekends or winters raise alarms until their cycle is known, and it never would be if they stayed left out."""
+    state = state_of(monitor)
+    oldest = oldest_kept(monitor)
+    if not state.gaps and state.normal_start <= oldest:
+        return False
+    with np.errstate(all="ignore"):
+        return shows_new_cycle(monitor.fit.model, monitor.fit.units, rows_between(monitor, oldest, monitor.last_row))
+
+
 def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = False) -> list[Notice]:
     """Fit and train anew on the latest normal rows. If the refit fails, the last good fit stays.
 
@@ -145,6 +157,9 @@ def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = Fal
     now = monitor.last_row
     _follow_pace(monitor)
     state.gaps = [gap for gap in state.gaps if gap[1] > oldest_kept(monitor)]
+    if _episodes_were_a_cycle(monitor):
+        state.normal_start = oldest_kept(monitor)
+        state.gaps = []
     rows = normal_rows(monitor, now, window_rows(monitor.fit.model, state) + LONGEST_WINDOW)
     replayed = min(LONGEST_WINDOW, len(rows) // 4, now - unbroken_since(monitor)) if replays else 0
     old = monitor.fit
