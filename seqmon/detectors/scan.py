@@ -73,6 +73,10 @@ class ScanDetector(Detector):
         self.constants[:, GAINS:] = ((critical / (limits * spreads)) ** 2).reshape(len(limits), -1)
         self.growth = growth
 
+    def widen(self, factor: float, shortest: int) -> None:
+        """Raise the limits of the windows of at least `shortest` rows by this factor."""
+        self.constants[:, GAINS:] /= np.tile(np.where(np.array(WINDOWS) >= shortest, factor**2, 1.0), 2)
+
     @property
     def watched(self) -> list[int]:
         return np.flatnonzero(self.constants[:, GAINS:].any(axis=1)).tolist()

@@ -11,6 +11,7 @@ from seqmon.detectors.base import Reference
 from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.standing import promise
+from seqmon.monitor.standing.roughness import allow_for_roughness
 from seqmon.monitor.standing.storm import StormGauge, storm_signal
 from seqmon.options import MonitorOptions
 from seqmon.signals.trained import TrainedSignal, train_signals
@@ -79,6 +80,8 @@ def train_baseline(
     signals, warnings = train_signals(fit, rows[:learnt], options, is_differenced)
     rate = promise.scan_rate(state.interval_rows, state.swings if gauge else None)
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
+    if fit.model.options.has_cycles and not fit.model.is_volatility:
+        allow_for_roughness(signals, LONGEST_WINDOW)
     if replayed:
         data = fit.units.standardise(rows[learnt:])
         for signal in signals:
