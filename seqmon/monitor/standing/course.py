@@ -143,7 +143,10 @@ def judge_further(monitor: MonitorRecord, course: Course, crossing: Crossing) ->
     if not course.is_volatility and now - course.alarm <= max(UNFOLDING_ROWS, _day_rows(monitor)):
         reported = yardstick.departure(course.change, course.alarm)
         is_further = is_further and np.abs(new).max() > UNFOLDING_FACTOR * np.abs(reported).max()
-    if is_further:
+    # A return that is dated too early mixes far rows with normal ones, which passes for a wider spread.
+    latest = np.abs(yardstick.departure(now - min(rows, 3), now)).max()
+    is_returning = not course.is_volatility and latest < LEFT_SHARE * np.abs(lately).max()
+    if is_further and not is_returning:
         return [report(monitor, crossing)]
     if (new[moved] - lately[moved]) * lately[moved] < 0:
         course.stretch = crossing.change
