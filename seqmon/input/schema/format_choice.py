@@ -154,6 +154,8 @@ def _formats_that_fit(cells: Sequence[str], formats: Sequence[str]) -> list[str]
 
 def _only_fitting(sample: Sample, positions: Sequence[int], request: Request, formats: Sequence[str]) -> str:
     cells = present(joined([sample.cells(at) for at in positions]))
+    if ISO in formats and readable(cells, ISO) == len(cells):
+        return ISO
     fitting = _formats_that_fit(cells, formats)
     if len(fitting) > 1:
         fitting = _formats_that_fit(present(joined([sample.all_cells(at) for at in positions])) or cells, formats)

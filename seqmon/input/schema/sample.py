@@ -20,6 +20,7 @@ LEADING_ROWS = 20
 _INDEX_NAMES = ("rownames", "unnamed0", "indexlevel0")
 _COUNTER_NAMES = ("index", "idx", "id", "row", "no", "nr", "obs", "i", "k", "step")
 _MOST_LISTED = 50
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 
 class Kind(Enum):
@@ -31,6 +32,11 @@ class Kind(Enum):
 
 
 def cell_kind(cell: str) -> Kind:
+    # The commonest cells are spared the grammars, which take most of the time that a small file needs.
+    if PLAIN.fullmatch(cell):
+        return Kind.NUMBER
+    if _ISO_DATE.fullmatch(cell):
+        return Kind.DATE
     if is_missing(cell):
         return Kind.EMPTY
     if is_number(cell):
