@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from seqmon.errors import UsageError
+from seqmon.models.registry import model_class
 from seqmon.options import Options
 from seqmon.store.files import is_stream
 from seqmon.store.opening import is_database
@@ -149,5 +150,8 @@ def refuse_overwriting(inputs: Iterable[str | None], outputs: Mapping[str, str |
 def portfolio_of(sources: Sequence[Any], options: Options) -> Portfolio:
     """No source stands for standard input, unless the options name their own files."""
     portfolio = _portfolio(sources, options)
+    if options.own_model is None and options.model.model != "auto" and "model" in options.given:
+        # A misspelt name is refused before any reading, and even while a series waits for its first fit.
+        model_class(options.model.model)
     _refuse_overwriting(portfolio)
     return portfolio

@@ -14,6 +14,7 @@ from seqmon.output.plotting.study import draw_study
 from seqmon.output.plotting.watch import draw_watch
 from seqmon.studies.design import read_cells
 from seqmon.studies.runner import run_study
+from seqmon.watching.timeline import Portrait
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -58,7 +59,7 @@ def fitted(history, **options):
 def test_an_alarm(drawn, values, gamma):
     monitor = fitted(values[:300], gamma=gamma)
     result = monitor.run(values[300:])
-    figure, row, change = drawn(draw_watch, {"x": monitor}), 300 + result.alarm, result.event.change_row
+    figure, row, change = drawn(draw_watch, {"x": Portrait(monitor, None)}), 300 + result.alarm, result.event.change_row
     top, bottom = map(lines, figure.axes)
     assert "alarm; mean rose" in title(figure)
     assert top["down-weighted outlier"].get_xydata().tolist() == [[100, 9], [320, -9]]
@@ -76,7 +77,7 @@ def test_no_alarm_with_dates(drawn, values, rows, verdict):
     series = pd.Series(values, pd.date_range("2020-01-01", periods=600))
     monitor = fitted(series[:300], alpha=0)
     monitor.run(series[300 : 300 + rows])
-    figure = drawn(draw_watch, {"x": monitor})
+    figure = drawn(draw_watch, {"x": Portrait(monitor, None)})
     (line,) = figure.axes[0].lines
     assert title(figure).endswith(verdict) and line.get_xdata()[-1] == series.index[299 + rows]
     assert line.get_ydata().tolist() == series[line.get_xdata()].tolist()
@@ -86,13 +87,15 @@ def test_a_watch_longer_than_its_memory(drawn):
     values = np.random.default_rng(0).normal(size=13_000)
     monitor = fitted(values[:1000])
     result = monitor.run(values[1000:])
-    top, bottom = drawn(draw_watch, {"x": monitor}).axes
+    top, bottom = drawn(draw_watch, {"x": Portrait(monitor, None)}).axes
     assert not top.patches and top.lines[0].get_xydata()[-1].tolist() == [13_000, values[-1]]
     assert bottom.lines[0].get_xydata()[-1].tolist() == [13_000, result.detector[-1]]
 
 
 def test_names_are_text_and_a_choice_of_series_says_so(tmp_path, values):
-    draw_watch(str(tmp_path / "p.svg"), dict.fromkeys([r"$\frac{$", "<b>&\x1b\n"], fitted(values[:300])), 1000)
+    draw_watch(
+        str(tmp_path / "p.svg"), dict.fromkeys([r"$\frac{$", "<b>&\x1b\n"], Portrait(fitted(values[:300]), None)), 1000
+    )
     found = texts(tmp_path / "p.svg")
     assert [each.split(",")[0] for each in found if "normal" in each] == [r"$\frac{$", r"<b>&\x1b\n"]
     assert "The 2 of 1,000 series nearest their boundaries" in found
