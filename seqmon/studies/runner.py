@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
-from seqmon.choice import model_and_observations
+from seqmon.choice import model_and_observations, with_lines_chosen
 from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.training import fit_observed
 from seqmon.numerics.kernels import expect_heavy_work
-from seqmon.options import MonitorOptions, TestOptions
+from seqmon.options import MonitorOptions, Options, TestOptions
 from seqmon.retrospective.analysis import run_cusum
+from seqmon.retrospective.report import analyse
 from seqmon.studies.design import Cell
 from seqmon.tabular import Table
 from seqmon.transforms import Observed
@@ -54,6 +55,17 @@ def _rows_to_alarm(monitor: Monitor, table: Table) -> float:
     return monitor.alarm or math.inf
 
 
+def _tested(cell: Cell, procedure: TestOptions, table: Table) -> float:
+    given = frozenset(() if procedure.method == TestOptions.method else ("method",))
+    options, _ = with_lines_chosen(table, Options(model=cell.model_options, test=procedure, given=given))
+    model, observed = _observed(replace(cell, model_options=options.model), table)
+    if options.test.method == "lines":
+        result = analyse(lambda _: model, observed, options.test)
+        return result.change_row if result.found else math.inf
+    cusum = run_cusum(model, observed.values, procedure)[1]
+    return cusum.change_row if cusum.pvalue < procedure.level else math.inf
+
+
 def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
     found: list[Found] = []
     trained = None
@@ -61,9 +73,7 @@ def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
         try:
             table = cell.scenario.table(cell.rows, [cell.seed, run])
             if isinstance(cell.procedure, TestOptions):
-                model, observed = _observed(cell, table)
-                cusum = run_cusum(model, observed.values, cell.procedure)[1]
-                found.append(cusum.change_row if cusum.pvalue < cell.procedure.level else math.inf)
+                found.append(_tested(cell, cell.procedure, table))
             else:
                 trained = trained or _trained(cell, cell.procedure, table.part(slice(cell.history)), run)
                 monitor = copy.deepcopy(trained) if len(cells) > 1 else trained
