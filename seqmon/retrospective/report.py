@@ -16,7 +16,7 @@ from seqmon.models.fitting import Fit, check_rows
 from seqmon.models.registry import create_model
 from seqmon.models.units import Units
 from seqmon.models.wording import wording_of
-from seqmon.numerics.kernels import expect_heavy_work
+from seqmon.numerics.kernels import count_rows, expect_heavy_work
 from seqmon.options import ModelOptions, TestOptions
 from seqmon.retrospective.analysis import Change, forecast_error, run_cusum, segment
 from seqmon.retrospective.comparison import compare, fit_if_possible, unit_of
@@ -169,7 +169,9 @@ def analyse(model_at: Callable[[float], Model], observed: Observed, options: Tes
             check_rows(models[0], observed.values)
         return _lines_result(models[0], observed, options)
     models[0].param_indices(options.params)
-    expect_heavy_work()
+    count_rows(len(observed.values))
+    if options.method == "estimates" or options.select_alpha:
+        expect_heavy_work()
     holdout = _holdout(observed, options)
     warnings = list(observed.warnings)
     with observed.locating_errors():

@@ -1,0 +1,120 @@
+"""Whole processes over millions of rows, beside pyarrow reading them."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+from measuring import BYTES, PYTHON, SEQMON, Row, costs_in_turn, garch_series, measure
+from monitoring import never_alarming
+
+import seqmon
+
+FILES = {"CSV": "ticks.csv", "Parquet": "ticks.parquet"}
+READING = {
+    "CSV": "import pyarrow.csv\nfor batch in pyarrow.csv.open_csv('ticks.csv'): pass",
+    "Parquet": "import pyarrow.parquet as q\nfor batch in q.ParquetFile('ticks.parquet').iter_batches(): pass",
+}
+NUMBA = "import numba\n@numba.njit(cache=True)\ndef add(x): return x + 1\nadd(1.0)\n"
+MOST_MEMORY = 400 * 2**20
+
+
+def _write_ticks(folder: Path, rows: int) -> None:
+    """A time and a price, to four decimals, a second."""
+    block = min(rows, 1_000_000)
+    walk = np.cumsum(garch_series(block)) / 1e4
+    prices = np.round(100 * np.exp(walk - np.linspace(0, walk[-1], block)), 4)
+    schema = pa.schema([("time", pa.timestamp("s")), ("price", pa.float64())])
+    with (
+        pa.csv.CSVWriter(folder / "ticks.csv", schema) as text,
+        pa.parquet.ParquetWriter(folder / "ticks.parquet", schema) as columnar,
+    ):
+        for first in range(0, rows, block):
+            table = pa.table([1_600_000_000 + first + np.arange(block), prices], schema=schema)
+            text.write_table(table)
+            columnar.write_table(table)
+
+
+def _fit(folder: Path) -> None:
+    fit = [SEQMON, "fit", "ticks.csv", "--history", "2000", "--calibration", "asymptotic", "-o", "ticks.json"]
+    measure(fit, folder)
+    never_alarming(seqmon.load(folder / "ticks.json")).save(folder / "ticks.json")
+
+
+def _watch(name: str, *flags: str) -> list[str]:
+    return [SEQMON, "watch", name, "-m", "ticks.json", *flags]
+
+
+def standing_stream(folder: Path, rows: int = 10_000_000) -> Iterator[Row]:
+    watch = [SEQMON, "watch", "ticks.csv", "--quiet"]
+    _write_ticks(folder, rows // 10)
+    # Only a long run is worth compiling for, so one must come first to fill the kernel cache.
+    tenth_file = (folder / "ticks.csv").rename(folder / "tenth.csv")
+    _write_ticks(folder, rows)
+    whole, reading = costs_in_turn(folder, watch, [*PYTHON, READING["CSV"]], repeats=1)
+    tenth = measure([SEQMON, "watch", tenth_file.name, "--quiet"], folder)
+    work = "A standing watch over 10 million rows of CSV"
+    yield Row(work, whole.seconds, "a million rows a second", rows / 1e6, 1)
+    yield Row(work, whole.seconds, "pyarrow reading them", reading.seconds)
+    yield Row(work, whole.seconds, "a tenth of the rows", tenth.seconds, 10)
+    limit = MOST_MEMORY / tenth.peak_bytes
+    yield Row("Its peak memory", whole.peak_bytes, "a tenth of the rows", tenth.peak_bytes, limit, BYTES)
+
+
+def fixed_stream(folder: Path, rows: int = 10_000_000) -> Iterator[Row]:
+    _write_ticks(folder, rows)
+    _fit(folder)
+    (folder / "load_numba.py").write_text(NUMBA)
+    (numba,) = costs_in_turn(folder, [sys.executable, "load_numba.py"], repeats=2)
+    costs = {}
+    for form, name in FILES.items():
+        costs[form], peer = costs_in_turn(folder, _watch(name, "--quiet"), [*PYTHON, READING[form]], repeats=2)
+        work = f"A saved monitor with `--detector page` over 10 million rows of {form}"
+        yardstick = 2 * peer.seconds + numba.seconds
+        yield Row(work, costs[form].seconds, "twice pyarrow's reading, and loading numba", yardstick, 1)
+        yield Row(f"Its peak memory, {form}", costs[form].peak_bytes, "pyarrow's", peer.peak_bytes, None, BYTES)
+    quiet = costs["CSV"].seconds
+    piped = measure(["sh", "-c", "cat ticks.csv | " + " ".join(_watch("-", "--quiet"))], folder)
+    yield Row("The CSV through a pipe", piped.seconds, "the file", quiet, 2)
+    terminal = [*PYTHON, "import pty, sys; pty.spawn(sys.argv[1:])", *_watch("ticks.csv")]
+    yield Row("The live table on a terminal", measure(terminal, folder).seconds, "`--quiet`", quiet)
+    for form in ("csv", "jsonl"):
+        printing = measure(_watch("ticks.csv", "--format", form), folder).seconds
+        yield Row(f"Printing every row with `--format {form}`", printing, "half a million a second", rows / 5e5, 1)
+    yield Row("The answer to a lone piped line, 99th percentile", _latency(folder), "5 ms", 0.005, 1)
+
+
+def _latency(folder: Path, lines: int = 300) -> float:
+    command = _watch("-", "--format", "jsonl")
+    waits = []
+    with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        for number in range(lines + 1):
+            line = f"2025-01-01 {number // 60:02}:{number % 60:02}:00,100.{number}\n"
+            began = time.perf_counter()
+            os.write(process.stdin.fileno(), line.encode())
+            process.stdout.readline()
+            waits.append(time.perf_counter() - began)
+            time.sleep(0.003)
+        process.communicate()
+    return statistics.quantiles(waits[1:], n=100)[-1]
+
+
+def huge_files(folder: Path, rows: int = 100_000_000) -> Iterator[Row]:
+    """Needs about 4 GB of disk."""
+    costs = []
+    for count in (rows // 10, rows):
+        _write_ticks(folder, count)
+        _fit(folder)
+        costs.append({form: measure(_watch(name, "--quiet"), folder) for form, name in FILES.items()})
+    for form in FILES:
+        tenth, whole = (each[form] for each in costs)
+        work = f"The saved monitor over 100 million rows of {form}"
+        yield Row(work, whole.seconds, "a tenth of the rows", tenth.seconds, 10)
+        yield Row(f"Its memory there, {form}", whole.peak_bytes, "a tenth of the rows", tenth.peak_bytes, 1.2, BYTES)

@@ -1,0 +1,95 @@
+"""Monitoring within one warm process, beside the peers."""
+
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from changepoint_online import Focus, Gaussian
+from measuring import Row, garch_series, seconds
+from river import drift
+
+import seqmon
+from seqmon.detectors.page import PageDetector
+from seqmon.models.garch import loss
+from seqmon.models.registry import create_model
+from seqmon.numerics.kernels import compiled
+from seqmon.options import ModelOptions
+
+STRUCCHANGE = """suppressMessages(library(strucchange)); set.seed(1); d <- data.frame(y = rnorm(1001000))
+m <- mefp(y ~ 1, type = "OLS-CUSUM", data = d[1:1000, , drop = FALSE], alpha = 0.001)
+cat(min(replicate(3, system.time(monitor(m, data = d, verbose = FALSE))[["elapsed"]])))"""
+
+
+def never_alarming(monitor: seqmon.Monitor) -> seqmon.Monitor:
+    monitor.calibration = replace(monitor.calibration, critical=(1e9,) * len(monitor.signals))
+    return monitor
+
+
+def _each_row(update: Callable[[float], object], values: np.ndarray) -> float:
+    some = values.tolist()
+
+    def feed() -> None:
+        for value in some:
+            update(value)
+
+    return seconds(feed, 3) / len(some)
+
+
+def _in_blocks(monitor: seqmon.Monitor, values: np.ndarray) -> float:
+    """Each run has new values, since a monitor passes over those that it has had."""
+    runs = iter([values * (1 + 1e-6 * run) for run in range(4)])
+    counted = monitor.k
+    taken = seconds(lambda: monitor.run(next(runs)), 3)
+    assert monitor.k - counted == 4 * len(values)
+    return taken / len(values)
+
+
+def in_memory(rows: int = 2_000_000) -> Iterator[Row]:
+    values = garch_series(rows)
+    history = garch_series(1000, seed=1)
+    adwin = "river's ADWIN", _each_row(drift.ADWIN().update, values[:500_000])
+    focus = "changepoint-online's FOCuS", _each_row(Focus(Gaussian()).update, values[:10_000])
+    scan = never_alarming(seqmon.fit(history))
+    in_blocks = _in_blocks(scan, values)
+    work = "`Monitor.run`, GARCH with its default signals"
+    yield Row(work, in_blocks, *adwin, 1 / 2)
+    yield Row(work, in_blocks, "river's Page-Hinkley", _each_row(drift.PageHinkley().update, values[:200_000]))
+    yield Row(work, in_blocks, *focus)
+    page = _in_blocks(never_alarming(seqmon.fit(history, calibration="asymptotic")), values)
+    work = "`Monitor.run`, GARCH with `--detector page`"
+    yield Row(work, page, *adwin, 1 / 4)
+    if shutil.which("Rscript"):
+        done = subprocess.run(["Rscript", "-e", STRUCCHANGE], capture_output=True, text=True)
+        if done.returncode == 0:
+            yield Row(work, page, "R's strucchange", float(done.stdout) / 1e6)
+    for name, monitor in (("GARCH", seqmon.fit(history)), ("normal", seqmon.fit(history, "normal"))):
+        one_row = _each_row(never_alarming(monitor).update, values[:10_000])
+        yield Row(f"`Monitor.update`, {name}", one_row, *adwin, 25)
+        yield Row(f"`Monitor.update`, {name}", one_row, *focus, 1)
+
+
+def kernels(rows: int = 4096) -> Iterator[Row]:
+    """Each kernel against what it cannot avoid, on data in the processor's cache."""
+    model = create_model(ModelOptions())
+    data = garch_series(rows)[:, None]
+    theta = model.example_theta()
+    positive = np.abs(data[:, 0]) + 1
+    room = np.empty(rows)
+
+    def per_row(work: Callable[[], object]) -> float:
+        return seconds(lambda: [work() for _ in range(100)]) / (100 * rows)
+
+    chain = per_row(lambda: compiled(loss._filter_backwards)(room, np.array([0.0])))
+    elementary = per_row(lambda: [function(positive, out=room) for function in (np.log, np.exp, np.exp)])
+    arguments = theta, model.problem(data), np.zeros(3), np.zeros((3, 3))
+    objective = per_row(lambda: compiled(loss.objective)(*arguments))
+    yield Row("GARCH loss with its derivatives", objective, "3 recursions, a log and 2 exps", 3 * chain + elementary)
+    state = model.initial_state(theta, data)
+    scoring = per_row(lambda: model.scores(theta, data, state))
+    yield Row("GARCH scores", scoring, "2 recursions, a log and 2 exps", 2 * chain + elementary)
+    scores = model.scores(theta, data, state)
+    page = PageDetector(np.zeros(3), np.ones((3, 3)), np.zeros((3, 3)))
+    detecting = per_row(lambda: page.advance(scores, 1000, 0))
+    yield Row("Page's detector on 3 components", detecting, "3 recursions", 3 * chain)
