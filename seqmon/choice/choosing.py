@@ -30,6 +30,7 @@ FEWEST_ROWS = 15
 # Lags are sought only in counts of which this many are not 0.
 FEWEST_FOR_LAGS = 30
 MOST_LAGS, MOST_COUNT_LAGS = 8, 3
+PERSISTENT = 0.4
 # Counts that are above this nine times in ten are as good as measurements, whose law need not be assumed.
 LARGE_COUNT = 30
 # Whole numbers whose variance from row to row is below this share of their mean are readings, not counts of events.
@@ -150,7 +151,10 @@ class _Chooser:
             levels = found.expected(self.history)
             variances = count_noise(self.values, levels)[0]
             dispersion = float((variances[0] / levels[0] - 1) / levels[0])
-            lags = traits.lags_needed(normal_scores(self.values, levels, dispersion), MOST_COUNT_LAGS)
+            scores = normal_scores(self.values, levels, dispersion)
+            # Counts show their level only roughly, so a level that persists takes several of them to follow.
+            persists = len(scores) >= WALK_ROWS and traits.rank_correlation(scores) > PERSISTENT
+            lags = MOST_COUNT_LAGS if persists else traits.lags_needed(scores, MOST_COUNT_LAGS)
         if lags:
             reason += " that depend on those before them"
         choice = self.choice("negative-binomial", reason, found, lags)

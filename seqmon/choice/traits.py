@@ -6,9 +6,13 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.models.units import median, robust_size
+from seqmon.numerics.autocorrelation import fit_autoregression
+from seqmon.numerics.ranks import centred_ranks
 
 # Values count for at most this many robust standard deviations.
 REACH = 4.0
+# In standard errors.
+FIRST_LAG_EVIDENCE = 1.8
 # Clustering is read from this many lags, each weighing this share of the one before.
 CLUSTER_LAGS, CLUSTER_DECAY = 15, 0.85
 
@@ -19,12 +23,6 @@ def bounded(values: Floats) -> Floats:
     reach = REACH * robust_size(centred)
     centred = np.clip(centred, -reach, reach)
     return centred - centred.mean()
-
-
-def centred_ranks(values: Floats) -> Floats:
-    ordered = np.sort(values)
-    ranks = (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")).astype(float)
-    return ranks - ranks.mean()
 
 
 def correlations(centred: Floats, lags: int) -> Floats:
@@ -75,18 +73,8 @@ def are_counts(values: Floats) -> bool:
 
 def lags_needed(values: Floats, most: int) -> int:
     """The order of an autoregression. A lag too many costs little, and one too few raises false alarms."""
-    rows = len(values)
-    most = min(most, rows // 20)
-    if most < 1:
+    centred = bounded(values)
+    if len(values) < 20 or not centred.any():
         return 0
-    found = correlations(bounded(values), most)
-    coefficients = np.zeros(0)
-    variance = 1.0
-    gains = [0.0]
-    for order in range(most):
-        partial = (found[order] - coefficients @ found[:order][::-1]) / variance
-        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
-        variance *= max(1 - partial**2, 1e-9)
-        gains.append(-rows * math.log(variance) - math.log(rows) * (order + 1))
-    order = int(np.argmax(gains))
-    return order or int(found[0] * math.sqrt(rows) > 1.8)
+    order = min(len(fit_autoregression(centred, "bic")), most)
+    return order or int(correlations(centred, 1)[0] * math.sqrt(len(values)) > FIRST_LAG_EVIDENCE)

@@ -11,6 +11,7 @@ from seqmon.cycles.grids import PERIODS, grids_of
 from seqmon.cycles.pattern import Pattern, Profile, Trend
 from seqmon.cycles.positions import ROW, TIME
 from seqmon.cycles.smoothing import PLAIN, Caution, SlotSums, evidence, fitted_tables
+from seqmon.numerics.ranks import centred_ranks
 
 # In standard errors: what a cycle or a trend that the user did not name must show. Taking one that is not there
 # costs little, and overlooking one raises false alarms.
@@ -100,27 +101,38 @@ def _information(regressor: Floats, residuals: Floats, weights: Floats) -> float
     return float(weights @ centred**2) / _noise(residuals, weights)
 
 
-def shows_trend(trend: Trend, history: Floats, residuals: Floats, weights: Floats) -> bool:
-    return trend.slope**2 * _information(trend.ages(history), residuals, weights) > TREND_EVIDENCE**2
+def _explained(values: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """The centred part of the values that these columns explain, and the rest."""
+    design = design - design.mean(axis=0)
+    values = values - values.mean()
+    part = design @ np.linalg.lstsq(design, values)[0]
+    return part, values - part
 
 
-def bending_memory(trend: Trend, history: Floats, residuals: Floats, weights: Floats) -> float:
-    """For a history too short to hold two years: 0 if its level is steady, and else the `Trend.memory` that would
-    follow a yearly wave as large as its slow movement."""
+def _stands_out(values: Floats, design: Floats, standard_errors: float) -> bool:
+    """Judged by ranks, which neither skew nor ties can sway."""
+    part, rest = _explained(centred_ranks(values), design)
+    return bool(part @ part > standard_errors**2 * _noise(rest, np.ones(len(rest))))
+
+
+def shows_trend(trend: Trend, history: Floats, values: Floats) -> bool:
+    """`values` are without their cycles."""
+    return _stands_out(values, trend.ages(history)[:, None], TREND_EVIDENCE)
+
+
+def bending_memory(trend: Trend, history: Floats, values: Floats) -> float:
+    """For a history too short to hold two years, and `values` without their cycles: 0 if their level is steady, and
+    else the `Trend.memory` that would follow a yearly wave as large as their slow movement."""
     turns = 2 * math.pi * (history[:, TIME] - trend.middle) / PERIODS["year"]
-    waves = np.column_stack([np.ones(len(turns)), np.sin(turns), 1 - np.cos(turns)])
-    values = residuals + trend.at(history)
-    roots = np.sqrt(weights)
-    slow = waves @ np.linalg.lstsq(waves * roots[:, None], values * roots)[0]
-    slow -= _mean(slow, weights)
-    left = values - _mean(values, weights) - slow
+    waves = np.column_stack([np.sin(turns), 1 - np.cos(turns)])
     # Two coefficients are free, so more is asked than of a slope.
-    if weights @ slow**2 < (TREND_EVIDENCE + 0.5) ** 2 * _noise(left, weights):
+    if not _stands_out(values, waves, TREND_EVIDENCE + 0.5):
         return 0.0
+    slow, rest = _explained(np.clip(values, *np.quantile(values, [0.01, 0.99])), waves)
     years = trend.span / PERIODS["year"]
-    swing = np.ptp(slow) / 2 / min(2 * years, 1.0) / math.sqrt(_mean(left**2, weights) + 1e-300)
+    swing = np.ptp(slow) / 2 / min(2 * years, 1.0) / (rest.std() + 1e-300)
     # A line fitted to the last m rows lags a curve by m^2 times its second derivative.
-    memory = math.sqrt(HARMLESS_LAG / swing) * len(history) / (2 * math.pi * years)
+    memory = math.sqrt(HARMLESS_LAG / (swing + 1e-300)) * len(history) / (2 * math.pi * years)
     return min(max(memory, MEMORIES[0]), MEMORIES[1])
 
 

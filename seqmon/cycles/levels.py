@@ -74,8 +74,8 @@ def measurement_noise(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
 
 
 def waiting_noise(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Exponential values, whose cube roots are about normal."""
-    return levels**2, np.maximum(3 * (np.cbrt(values / levels) - 8 / 9), 0.0)
+    """Exponential values, whose cube roots are about normal; and any share of zeros beside them."""
+    return levels**2, np.maximum(3 * (np.cbrt(values / levels * np.mean(values > 0)) - 8 / 9), 0.0)
 
 
 def count_distances(counts: Floats, levels: Floats, dispersion: float) -> Floats:
@@ -120,25 +120,25 @@ def _working(pattern: Pattern, history: Floats, values: Floats, noise: Noise) ->
     return residuals, weights
 
 
-def _with_trend_settled(
-    pattern: Pattern, history: Floats, residuals: Floats, weights: Floats, wanted: Wanted, usually_straight: bool
-) -> Pattern:
+def _with_trend_settled(pattern: Pattern, history: Floats, values: Floats, noise: Noise, wanted: Wanted) -> Pattern:
     trend = pattern.trend
     assert trend is not None
-    memory = bending_memory(trend, history, residuals, weights) if wanted.may_bend else 0.0
-    if not (wanted.trend or memory or (wanted.seeks_trend and shows_trend(trend, history, residuals, weights))):
-        return replace(pattern, trend=None)
+    level = replace(pattern, trend=None)
+    cycles = level.at(history, held_out=False)
+    rest = values / cycles if pattern.is_multiplied else values - cycles
+    memory = bending_memory(trend, history, rest) if wanted.may_bend else 0.0
+    if not (wanted.trend or memory or (wanted.seeks_trend and shows_trend(trend, history, rest))):
+        return level
+    residuals, weights = _working(pattern, history, values, noise)
     pattern = replace(pattern, trend=replace(trend, memory=memory))
-    return with_trend_shaped(pattern, history, residuals, weights, usually_straight=usually_straight)
+    return with_trend_shaped(pattern, history, residuals, weights, usually_straight=noise is measurement_noise)
 
 
 def _refined(pattern: Pattern, history: Floats, values: Floats, noise: Noise, wanted: Wanted) -> Pattern:
     for turn in range(TURNS):
-        residuals, weights = _working(pattern, history, values, noise)
         if turn == TURNS - 2:
-            pattern = _with_trend_settled(pattern, history, residuals, weights, wanted, noise is measurement_noise)
-            residuals, weights = _working(pattern, history, values, noise)
-        pattern = improved(pattern, history, residuals, weights)
+            pattern = _with_trend_settled(pattern, history, values, noise, wanted)
+        pattern = improved(pattern, history, *_working(pattern, history, values, noise))
     return pattern
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.numerics.ranks import centred_ranks
 
 FEWEST_PERIODS = 3
 # The highest of n peaks of noise is about log(n) times the mean. This much more leaves one chance in a thousand.
@@ -19,11 +20,10 @@ SEARCHED_ROWS = 8192
 
 def _whitened(values: Floats) -> Floats:
     """Ranks without their trend and most of their persistence, which would pass for a long cycle."""
-    ordered = np.sort(values)
-    ranks = (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")).astype(float)
+    ranks = centred_ranks(values)
     ages = np.linspace(-1, 1, len(ranks))
-    ranks -= ranks.mean() + ages * (ages @ ranks) / (ages @ ages)
-    correlation = ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1e-300)
+    ranks -= ages * (ages @ ranks) / (ages @ ages)
+    correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks + 1e-300)
     return ranks[1:] - max(correlation, 0.0) * ranks[:-1]
 
 

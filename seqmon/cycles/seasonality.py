@@ -32,6 +32,7 @@ LEAST_SPREAD = 0.02
 FEWEST_EVENTS = 10
 # As a share of `low_share`, smaller values count as this one.
 LEAST_SHARE = 0.01
+MANY_ZEROS = 0.2
 FLAT = Pattern(0.0, is_multiplied=True)
 
 
@@ -153,6 +154,9 @@ def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
     moving = history if fixed is None else history[np.isnan(fixed.at(history, None))]
     if len(moving) < max(len(history) / 20, 10) or not np.ptp(moving[:, 0]):
         return Seasonality("measurements", Pattern(float(np.median(values))), fixed=fixed, tolerance=tolerance)
+    if fixed is None and values.min() == 0 and np.mean(values == 0) > MANY_ZEROS:
+        # Only a factor keeps zeros tied. Anything added would order them by their times, and their ranks with them.
+        return _of_kind("waits", history, replace(wanted, seeks_trend=False, may_bend=False))
     level = measured_level(moving, moving[:, 0], wanted)
     levels = level.at(moving)
     residuals = moving[:, 0] - levels

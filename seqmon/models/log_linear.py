@@ -111,7 +111,7 @@ class LogLinearModel(DivergenceModel):
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         terms = self._terms(history)
         # Or one outlier would make the count after it look far too low.
-        most = np.quantile(terms, 0.9) + math.log(2)
+        most = np.quantile(terms, 0.95) + math.log(5)
         return np.array([*np.full(self.warmup, np.median(terms)), most, 0.0, 0.0])
 
     def _design(self, data: Floats, state: Floats) -> Floats:
