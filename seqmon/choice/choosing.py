@@ -19,6 +19,7 @@ from seqmon.models.count_scores import normal_scores
 from seqmon.models.fitting import LARGEST_VALUE, fit_model
 from seqmon.models.registry import create_model
 from seqmon.models.requirements import LARGEST_MEAN
+from seqmon.numerics.ranks import rank_correlation
 from seqmon.options import ModelOptions
 from seqmon.tabular import Table
 from seqmon.transforms import Transform
@@ -153,7 +154,7 @@ class _Chooser:
             dispersion = float((variances[0] / levels[0] - 1) / levels[0])
             scores = normal_scores(self.values, levels, dispersion)
             # Counts show their level only roughly, so a level that persists takes several of them to follow.
-            persists = len(scores) >= WALK_ROWS and traits.rank_correlation(scores) > PERSISTENT
+            persists = len(scores) >= WALK_ROWS and rank_correlation(scores) > PERSISTENT
             lags = MOST_COUNT_LAGS if persists else traits.lags_needed(scores, MOST_COUNT_LAGS)
         if lags:
             reason += " that depend on those before them"
@@ -164,7 +165,7 @@ class _Chooser:
         return self.choice("regression", f"{self.name} comes with regressors", self.seasonality("measurements"))
 
     def _are_returns(self, values: Floats) -> bool:
-        if len(values) < 100 or not 0.35 < np.mean(values > 0) < 0.65 or abs(traits.rank_correlation(values)) > 0.25:
+        if len(values) < 100 or not 0.35 < np.mean(values > 0) < 0.65 or abs(rank_correlation(values)) > 0.25:
             return False
         if "return" in self.name.lower():
             return True
@@ -204,7 +205,7 @@ def _wanders(values: Floats, is_detrended: bool) -> bool:
     if len(values) < WALK_ROWS or not np.ptp(values):
         return False
     moves = np.diff(values)
-    if np.mean(moves != 0) < 0.05 or traits.rank_correlation(moves) < -0.25:
+    if np.mean(moves != 0) < 0.05 or rank_correlation(moves) < -0.25:
         return False
     return traits.returns_to_level(values) < (DETRENDED_WALK if is_detrended else RANDOM_WALK)
 

@@ -10,10 +10,11 @@ import re
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.choice.traits import bounded, clustering, rank_correlation, returns_to_level
+from seqmon.choice.traits import bounded, clustering, returns_to_level
 from seqmon.clock import DAY, HOUR
 from seqmon.cycles.positions import usual_step, with_positions
 from seqmon.cycles.seasonality import fit_seasonality
+from seqmon.numerics.ranks import rank_correlation
 
 PRICE_WORDS = frozenset(
     ["close", "closing", "adjclose", "price", "prices", "px", "nav", "bid", "ask", "settle", "settlement", "vwap"]

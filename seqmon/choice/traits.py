@@ -31,11 +31,6 @@ def correlations(centred: Floats, lags: int) -> Floats:
     return np.array(products) / (centred @ centred + 1e-300)
 
 
-def rank_correlation(values: Floats) -> float:
-    """With the value before."""
-    return float(correlations(centred_ranks(values), 1)[0])
-
-
 def returns_to_level(values: Floats) -> float:
     """Dickey and Fuller's n * (1 - correlation): about how often the series is pulled back within these rows.
 

@@ -36,6 +36,7 @@ class Wanted:
     seeks_trend: bool = False
     may_bend: bool = False
     """Whether a yearly cycle is sought, but could not show yet."""
+    seeks_shape: bool = False
 
 
 def _without_extremes(values: Floats) -> Floats:

@@ -24,7 +24,7 @@ def _whitened(values: Floats) -> Floats:
     ages = np.linspace(-1, 1, len(ranks))
     ranks -= ages * (ages @ ranks) / (ages @ ages)
     correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks + 1e-300)
-    return ranks[1:] - max(correlation, 0.0) * ranks[:-1]
+    return ranks[1:] - max(float(correlation), 0.0) * ranks[:-1]
 
 
 def _strongest_frequency(values: Floats) -> float | None:

@@ -1,6 +1,6 @@
 """All that a history says of a row's time, and a series with that taken out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from seqmon.cycles.levels import (
 from seqmon.cycles.pattern import Pattern, Profile
 from seqmon.cycles.periods import likely_periods
 from seqmon.cycles.positions import POSITIONS, is_timed
+from seqmon.cycles.shapes import Shape
 
 # Differences below this share of the values' size are rounding.
 ROUNDING = 1e-12
@@ -30,10 +31,9 @@ EXACT = 1e-4
 LEAST_SPREAD = 0.02
 # Fewer values other than 0 say nothing of a cycle or a trend.
 FEWEST_EVENTS = 10
-# As a share of `low_share`, smaller values count as this one.
-LEAST_SHARE = 0.01
 MANY_ZEROS = 0.2
 FLAT = Pattern(0.0, is_multiplied=True)
+AS_IT_IS = Shape()
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Seasonality:
     fixed: Profile | None = None
     tolerance: float = 0.0
     """A value this near its level is at it."""
-    low_share: float = 0.0
-    """Of its level: a share that a positive series never came near. Below it, distances are logarithmic."""
+    shape: Shape = AS_IT_IS
     regressors: tuple[Pattern, ...] = ()
     """Their own cycles and trend are taken out too, or those would be counted twice."""
     periods: float = 0.0
@@ -92,17 +91,6 @@ class Seasonality:
             logs = logs + self.power * self.level.departures(rows)
         return np.maximum(np.exp(logs), LEAST_SPREAD)
 
-    def _stretched(self, values: Floats, levels: Floats) -> Floats:
-        """No value can fall by more than all, so without this an outage of a noisy series would never be far."""
-        lows = self.low_share * levels
-        is_low = (values < lows) & (lows > 0)
-        if not is_low.any():
-            return values
-        stretched = values.copy()
-        shares = values[is_low] / lows[is_low]
-        stretched[is_low] = lows[is_low] * (1 + np.log(np.maximum(shares, LEAST_SHARE)) + np.minimum(shares, 0.0))
-        return stretched
-
     def removed(self, rows: Floats) -> tuple[Floats, np.ndarray]:
         """The rows as at a usual time, without their positions; and which sit at a fixed value. Counts stay."""
         plain = rows[:, :-POSITIONS].copy()
@@ -115,7 +103,7 @@ class Seasonality:
             plain[:, 0] /= np.exp(self.level.departures(rows))
         elif self.kind == "measurements":
             levels, is_fixed = self._levels(rows)
-            residuals = self._stretched(rows[:, 0], levels) - levels
+            residuals = self.shape.applied(rows[:, 0], levels) - levels
             is_usual = np.abs(residuals) <= self.tolerance
             at_rest = is_fixed & is_usual
             plain[:, 0] = self.level.usual + np.where(is_usual, 0.0, residuals) / self.spreads(rows)
@@ -125,6 +113,7 @@ class Seasonality:
         return vars(self) | {
             "level": self.level.to_dict(),
             "spread": self.spread.to_dict(),
+            "shape": asdict(self.shape),
             "fixed": self.fixed and self.fixed.to_dict(),
             "regressors": [each.to_dict() for each in self.regressors],
         }
@@ -134,6 +123,7 @@ class Seasonality:
         parts: dict[str, Any] = {
             "level": Pattern.from_dict(saved["level"]),
             "spread": Pattern.from_dict(saved["spread"]),
+            "shape": Shape(**saved["shape"]),
             "fixed": saved["fixed"] and Profile.from_dict(saved["fixed"]),
             "regressors": tuple(map(Pattern.from_dict, saved["regressors"])),
         }
@@ -163,10 +153,10 @@ def _of_measurements(history: Floats, wanted: Wanted) -> Seasonality:
     exact = EXACT * float(np.ptp(np.quantile(levels, [0.16, 0.84])))
     if np.quantile(np.abs(residuals), 0.9) < exact:
         return Seasonality("measurements", level, fixed=fixed, tolerance=10 * exact)
+    shape = Shape.of(moving[:, 0], levels, has_cycles=bool(level.profiles), is_sought=wanted.seeks_shape)
+    residuals = shape.applied(moving[:, 0], levels) - levels
     power = spread_power(residuals, levels) if level.is_multiplied else 0.0
-    found = Seasonality("measurements", level, power=power, fixed=fixed, tolerance=tolerance)
-    if level.profiles and min(levels.min(), np.quantile(moving[:, 0], 0.05)) > 0:
-        found = replace(found, low_share=float(np.quantile(moving[:, 0] / levels, 0.05)) / 2)
+    found = Seasonality("measurements", level, power=power, fixed=fixed, tolerance=tolerance, shape=shape)
     sizes = np.abs(residuals) / found.spreads(moving)
     sought = Wanted(candidates=(*wanted.cycles, *wanted.candidates))
     return replace(found, spread=usual_sizes(moving, sizes, sought, _fewest_periods(level, history)))
@@ -196,7 +186,7 @@ def fit_seasonality(
     """The named cycles and trend of rows that have their positions, and any others sought that they show."""
     candidates = [name for name in calendar_cycles(history) if name not in cycles] if seeks_cycles else []
     may_bend = seeks_cycles and is_timed(history) and periods_in("year", history) < FEWEST_PERIODS
-    wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend, may_bend)
+    wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend, may_bend, seeks_shape=seeks_cycles)
     with np.errstate(all="ignore"):
         found = _of_kind(kind, history, wanted)
         if seeks_cycles and not cycles and not found.cycles and kind != "returns":

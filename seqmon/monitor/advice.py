@@ -17,6 +17,8 @@ from seqmon.transforms import looks_like_prices
 UNSTABLE_BELOW, SURELY_UNSTABLE_BELOW = 0.05, 1e-5
 # A history shorter than this many times the series' memory has seen too few of its swings.
 FEW_MEMORIES = 10
+# A model that seeks its own cycles also takes out a correlation up to this.
+FILTERED_CORRELATION = 0.3
 # A stretch of this many rows, with moves this many times the usual size, is a storm.
 STORM_ROWS, STORM_FACTOR = 40, 3.0
 
@@ -68,6 +70,8 @@ def _left_out_correlation(monitor: MonitorRecord) -> str | None:
     correlation = signs[1:] @ signs[:-1] / max(signs @ signs, 1.0)
     # A volatility model's signals hardly feel a correlated mean, unless the series is no returns at all.
     if correlation < max(4 / math.sqrt(len(signs)), 0.4 if model.is_volatility else 0.05):
+        return None
+    if "auto" in model.options.season and correlation < FILTERED_CORRELATION:
         return None
     if model.is_volatility:
         remedy = "try --transform log-return or diff, or --arma 1,0"

@@ -5,8 +5,17 @@ import numpy as np
 from seqmon.arrays import Floats
 
 
+def rank_shares(values: Floats) -> Floats:
+    """Ranks, scaled to lie between 0 and 1."""
+    _, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ((np.cumsum(counts) - counts / 2) / len(values))[groups]
+
+
 def centred_ranks(values: Floats) -> Floats:
-    """From -0.5 to 0.5, with the mean 0."""
-    ordered = np.sort(values)
-    places = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
-    return places / (2 * len(values)) - 0.5
+    return rank_shares(values) - 0.5
+
+
+def rank_correlation(values: Floats) -> float:
+    """Of each value with the one before."""
+    ranks = centred_ranks(values)
+    return float(ranks[1:] @ ranks[:-1] / (ranks @ ranks + 1e-300))

@@ -152,7 +152,9 @@ def _against_cycles(known: Fit, before: Floats, after: Floats, unit: tuple[str, 
     if known.model.has_spread and len(after) >= 3:
         spread_before, spread_after = (_spread(known.units.standardise(data)[:, 0]) for data in (before, after))
         now["standard deviation"] = _spread(errors[1])
-        was["standard deviation"] = now["standard deviation"] * spread_before / max(spread_after, 1e-9)
+        has_moved = spread_after > 1e-6 * spread_before
+        size = now["standard deviation"] / spread_after if has_moved else _spread(errors[0]) / (spread_before + 1e-300)
+        was["standard deviation"] = size * spread_before
         spreads["standard deviation"] = _spread_of("standard deviation", was, now, before, after)
     notable = _notable(was, now, spreads, (len(before), len(after)))
     # Where the level has moved, the spread about a forecast that no longer holds means little.

@@ -12,9 +12,10 @@ from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, standard_errors
 from seqmon.models.units import median, robust_size
 from seqmon.numerics.covariance import covariance
+from seqmon.numerics.ranks import rank_shares
 from seqmon.numerics.running import running_median
 from seqmon.retrospective.comparison import fit_if_possible
-from seqmon.retrospective.stretches import END_ROWS, Stretch, rank_shares, stretch_apart
+from seqmon.retrospective.stretches import END_ROWS, Stretch, stretch_apart
 from seqmon.retrospective.volatility_steps import step_surprise
 
 # A chance is multiplied by this and by the rows. That covers the search over stretches and over level and size,

@@ -33,12 +33,6 @@ class Stretch:
         return inside
 
 
-def rank_shares(values: Floats) -> Floats:
-    """Ranks, scaled to lie between 0 and 1. Equal values share theirs."""
-    _, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return ((np.cumsum(counts) - counts / 2) / len(values))[groups]
-
-
 def _best_window(guide: Floats) -> Stretch:
     """Where the mean differs most, in standard errors, from that of the other rows."""
     rows = len(guide)

@@ -50,7 +50,10 @@ class ResidualParts(Signal):
 
     @property
     def _lags(self) -> int:
-        return 0 if self.model.forecasts_each_column or self.model.has_correlated_psi else self.model.warmup
+        model = self.model
+        # Lags that were chosen for the user only serve to whiten the rows, and nobody asked to hear of their change.
+        are_incidental = "auto" in model.options.season
+        return 0 if model.forecasts_each_column or model.has_correlated_psi or are_incidental else model.warmup
 
     @property
     def components(self) -> tuple[str, ...]:

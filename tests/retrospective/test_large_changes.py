@@ -10,9 +10,10 @@ from scipy import ndimage, stats
 
 import seqmon
 from seqmon.models.registry import MODELS
+from seqmon.numerics.ranks import rank_shares
 from seqmon.numerics.running import running_median
 from seqmon.options import ModelOptions
-from seqmon.retrospective.stretches import rank_shares, stretch_apart
+from seqmon.retrospective.stretches import stretch_apart
 from seqmon.studies.scenario import simulated_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")

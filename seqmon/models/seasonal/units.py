@@ -48,7 +48,7 @@ class SeasonalUnits(Units):
         notes[:, LEVEL] = 1.0
         if seasonality.level.trend and seasonality.level.is_multiplied and seasonality.kind == "measurements":
             notes[:, LEVEL] = seasonality.level.at(data) / seasonality.spreads(data) / self.scale[0]
-            notes[:, POWER] = seasonality.power
+            notes[:, POWER] = seasonality.power * seasonality.shape.exponent
         # These fall so evenly between 0 and 1 that no sum of their stand-ins strays.
         notes[at_rest, STAND_IN] = data[at_rest, ROW] * GOLDEN_RATIO % 1
         return np.hstack([super().standardise(plain), notes])

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.numerics.ranks import rank_shares
 from seqmon.retrospective.lines.outliers import without_outliers
 from seqmon.retrospective.lines.search import Break, BreakSearch, Share, rounding_variance
 from seqmon.retrospective.lines.splits import FLAT_STEP, break_gains
-from seqmon.retrospective.stretches import rank_shares
 
 # Logarithms are tried for positive values of which the largest is this many times the smallest.
 GROWTH = 2.0
