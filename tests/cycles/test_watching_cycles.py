@@ -59,10 +59,12 @@ def test_weekends_of_five_minute_rows_are_learned_before_they_are_watched():
     assert not alarm_rows(requests(20 * 288, step="5min"))
 
 
-def test_a_yearly_cycle_raises_no_alarm_before_it_can_be_fitted():
-    days = np.arange(900)
-    values = np.random.default_rng(2).normal(100 + 15 * np.cos(2 * np.pi * days / 365.25), 3)
-    assert not alarm_rows(pd.Series(values, pd.date_range("2020-01-01", periods=900), name="sales"))
+def test_a_yearly_cycle_raises_no_more_alarms_than_promised_before_it_can_be_fitted():
+    """Ten watched years, in which one false alarm is expected. A straight trend would raise dozens."""
+    days = pd.date_range("2020-01-01", periods=900)
+    level = 100 + 15 * np.cos(2 * np.pi * np.arange(900) / 365.25)
+    series = np.random.default_rng(2).normal(level, 3, (5, 900))
+    assert sum(len(alarm_rows(pd.Series(each, days, name="sales"))) for each in series) <= 3
 
 
 @pytest.mark.parametrize("model", ["auto", "poisson", "negative-binomial"])
