@@ -37,27 +37,27 @@ def _each_row(update: Callable[[float], object], values: np.ndarray) -> float:
     return seconds(feed, 3) / len(some)
 
 
-def _in_blocks(monitor: seqmon.Monitor, values: np.ndarray) -> float:
+def _in_blocks(monitor: seqmon.Monitor, rows: int) -> float:
     """Each run has new values, since a monitor passes over those that it has had."""
-    runs = iter([values * (1 + 1e-6 * run) for run in range(4)])
+    runs = iter([garch_series(rows, seed) for seed in range(4)])
     counted = monitor.k
     taken = seconds(lambda: monitor.run(next(runs)), 3)
-    assert monitor.k - counted == 4 * len(values)
-    return taken / len(values)
+    assert monitor.k - counted == 4 * rows
+    return taken / rows
 
 
 def in_memory(rows: int = 2_000_000) -> Iterator[Row]:
-    values = garch_series(rows)
-    history = garch_series(1000, seed=1)
-    adwin = "river's ADWIN", _each_row(drift.ADWIN().update, values[:500_000])
+    values = garch_series(500_000)
+    history = garch_series(1000, seed=9)
+    adwin = "river's ADWIN", _each_row(drift.ADWIN().update, values)
     focus = "changepoint-online's FOCuS", _each_row(Focus(Gaussian()).update, values[:10_000])
     scan = never_alarming(seqmon.fit(history))
-    in_blocks = _in_blocks(scan, values)
+    in_blocks = _in_blocks(scan, rows)
     work = "`Monitor.run`, GARCH with its default signals"
     yield Row(work, in_blocks, *adwin, 1 / 2)
     yield Row(work, in_blocks, "river's Page-Hinkley", _each_row(drift.PageHinkley().update, values[:200_000]))
     yield Row(work, in_blocks, *focus)
-    page = _in_blocks(never_alarming(seqmon.fit(history, calibration="asymptotic")), values)
+    page = _in_blocks(never_alarming(seqmon.fit(history, calibration="asymptotic")), rows)
     work = "`Monitor.run`, GARCH with `--detector page`"
     yield Row(work, page, *adwin, 1 / 4)
     if shutil.which("Rscript"):

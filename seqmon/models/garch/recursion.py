@@ -145,9 +145,10 @@ def fill_variances(theta: Floats, shape: Shape, cap: float, work: Floats) -> Non
             forecast = (omega + reaction * square) + decay * forecast
             error = errors[t]
             square = error * error
-            forecasts[t] = forecast
             squares[t] = square
-            # A branch, which the processor predicts; `min` would lengthen the chain of dependent steps.
+            forecasts[t] = forecast
+            # A branch, which the processor predicts. With the two stores above swapped, the compiler makes it a
+            # `min`, which triples the chain of dependent steps.
             if square > cap * forecast:
                 square = cap * forecast
                 squares[t] = square

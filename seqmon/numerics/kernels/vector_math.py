@@ -32,17 +32,18 @@ _bits_of = _reinterpretation(types.float64, types.int64)
 _float_of = _reinterpretation(types.int64, types.float64)
 
 
-@overload(elementary.at_once, jit_options=_OPTIONS, strict=False)
+# As calls, these three would keep their loops from vectorising.
+@overload(elementary.at_once, inline="always", strict=False)
 def _at_once(rows: Any) -> Any:
     return lambda rows: range(rows)
 
 
-@overload(elementary.scalars, jit_options=_OPTIONS, strict=False)
+@overload(elementary.scalars, inline="always", strict=False)
 def _scalars(array: Any) -> Any:
     return lambda array: array
 
 
-@overload(elementary.summed, jit_options=_OPTIONS, strict=False)
+@overload(elementary.summed, inline="always", strict=False)
 def _summed(term: Any) -> Any:
     return lambda term: term
 
