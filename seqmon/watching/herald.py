@@ -92,4 +92,5 @@ class Herald:
         for alarm in self._undecided:
             self._count(alarm)
         self._undecided = []
-        self._flush()
+        if self._waiting:
+            self._flush()

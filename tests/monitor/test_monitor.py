@@ -103,7 +103,7 @@ def test_nan_is_skipped_and_infinity_is_refused_without_harm():
     with pytest.raises(seqmon.DataError, match="must be numbers"):
         monitor.update("high")
     assert monitor.run([1.0, np.nan, 2.0]).detector.tolist() == twin.run([1.0, 2.0]).detector.tolist()
-    with pytest.raises(seqmon.DataError, match="nan"):
+    with pytest.raises(seqmon.DataError, match="has no value"):
         seqmon.fit(noise(200), missing="error", **QUICK).update(np.nan)
 
 
