@@ -11,7 +11,8 @@ from seqmon.errors import Grave
 from seqmon.models.units import median
 from seqmon.monitor.memory import KEPT_HISTORY, NO_TIME
 from seqmon.monitor.record import MonitorRecord
-from seqmon.retrospective.cusum import score_cusum, with_large_change
+from seqmon.retrospective.cusum import score_cusum
+from seqmon.retrospective.large_changes import with_large_change
 from seqmon.transforms import looks_like_prices
 
 UNSTABLE_BELOW, SURELY_UNSTABLE_BELOW = 0.05, 1e-5

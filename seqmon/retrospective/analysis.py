@@ -12,8 +12,8 @@ from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model
 from seqmon.options import TestOptions
-from seqmon.retrospective.cusum import Cusum, estimates_cusum, evened, residual_cusum, score_cusum, with_large_change
-from seqmon.retrospective.large_changes import fit_beside_change
+from seqmon.retrospective.cusum import Cusum, estimates_cusum, evened, residual_cusum, score_cusum
+from seqmon.retrospective.large_changes import fit_beside_change, with_large_change
 
 VOLATILITY_SEGMENT_ROWS = 100
 SEGMENT_ROWS = 20

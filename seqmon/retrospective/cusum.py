@@ -2,26 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.calibration.limits import critical_value, pvalue
+from seqmon.calibration.limits import pvalue
 from seqmon.errors import DataError, FitError, SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, identified, score_slope, series_scores, standard_form
 from seqmon.numerics.covariance import bartlett_bandwidth, covariance
 from seqmon.numerics.whitening import independent_components, whitener
-from seqmon.retrospective.large_changes import large_change
 from seqmon.signals.registry import signal_values
 
 # The estimates test refits at every k up to this many, and on an even grid of about this much work beyond.
 EVERY_K_ROWS = 5_000
-# A large change this sure gives the date, even where the CUSUM is surer that there is one.
-DATING_PVALUE = 0.01
-SMALLEST_PVALUE = 1e-250
 
 
 @dataclass(frozen=True)
@@ -65,27 +61,12 @@ def evened(squares: Floats) -> Floats:
     return squares[:-1] / (share * (1 - share))
 
 
-def with_large_change(cusum: Cusum, fit: Fit, data: Floats, params: Sequence[str], long_run: bool | None) -> Cusum:
-    """A large change raises the path, at its edges, to the height that has its p-value."""
-    found = large_change(fit, data, params, _is_correlated(fit.model, long_run))
-    if found is None or not cusum.dimension:
-        return cusum
-    chance = max(math.exp(found.log_pvalue), SMALLEST_PVALUE)
-    if chance > max(cusum.pvalue, DATING_PVALUE):
-        return cusum
-    edges = tuple(row for row in (found.stretch.first, found.stretch.stop) if 0 < row < len(data))
-    path = cusum.path.copy()
-    if chance < cusum.pvalue:
-        path[np.array(edges) - 1] = critical_value(cusum.dimension, chance, retrospective=True)
-    return replace(cusum, path=path, edges=edges)
-
-
-def _is_correlated(model: Model, long_run: bool | None) -> bool:
+def is_correlated(model: Model, long_run: bool | None) -> bool:
     return model.has_correlated_psi if long_run is None else long_run
 
 
 def _bandwidth(model: Model, rows: int, long_run: bool | None) -> int:
-    return bartlett_bandwidth(rows) if _is_correlated(model, long_run) else 1
+    return bartlett_bandwidth(rows) if is_correlated(model, long_run) else 1
 
 
 def _tested(fit: Fit, params: Sequence[str]) -> list[int]:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.calibration.limits import critical_value
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, standard_errors
 from seqmon.models.units import median, robust_size
@@ -15,6 +16,7 @@ from seqmon.numerics.covariance import covariance
 from seqmon.numerics.ranks import rank_shares
 from seqmon.numerics.running import running_median
 from seqmon.retrospective.comparison import fit_if_possible
+from seqmon.retrospective.cusum import Cusum, is_correlated
 from seqmon.retrospective.stretches import END_ROWS, Stretch, stretch_apart
 from seqmon.retrospective.volatility_steps import step_surprise
 
@@ -25,6 +27,9 @@ SEARCH_FACTOR = 10.0
 CLEAR_ERRORS = 4.0
 # At a step a residual is at least this many robust standard deviations from those before it.
 JUMP = 4.0
+# A large change this sure gives the date, even where the CUSUM is surer that there is one.
+DATING_PVALUE = 0.01
+SMALLEST_PVALUE = 1e-250
 
 
 @dataclass(frozen=True)
@@ -147,6 +152,21 @@ def large_change(fit: Fit, data: Floats, params: Sequence[str], long_run: bool) 
     if found and params and not _moves(fit, data, found.stretch, params, long_run):
         return None
     return found
+
+
+def with_large_change(cusum: Cusum, fit: Fit, data: Floats, params: Sequence[str], long_run: bool | None) -> Cusum:
+    """A large change raises the path, at its edges, to the height that has its p-value."""
+    found = large_change(fit, data, params, is_correlated(fit.model, long_run))
+    if found is None or not cusum.dimension:
+        return cusum
+    chance = max(math.exp(found.log_pvalue), SMALLEST_PVALUE)
+    if chance > max(cusum.pvalue, DATING_PVALUE):
+        return cusum
+    edges = tuple(row for row in (found.stretch.first, found.stretch.stop) if 0 < row < len(data))
+    path = cusum.path.copy()
+    if chance < cusum.pvalue:
+        path[np.array(edges) - 1] = critical_value(cusum.dimension, chance, retrospective=True)
+    return replace(cusum, path=path, edges=edges)
 
 
 def fit_beside_change(model: Model, data: Floats) -> Fit | None:

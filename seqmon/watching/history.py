@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqmon.calibration.bootstrap import Progress
-from seqmon.choice import model_and_observations, observations_for, with_lines_chosen
 from seqmon.errors import DataError, FitError, Grave, LineError, Warn
 from seqmon.input import Layout, Rows
 from seqmon.models.base import Model
@@ -14,9 +13,7 @@ from seqmon.monitor.intake import naming_lines
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.refusals import refused_rows
 from seqmon.monitor.standing import first_rows
-from seqmon.monitor.training import fit_observed
 from seqmon.options import ModelOptions, MonitorOptions, Options
-from seqmon.retrospective.report import analyse
 from seqmon.retrospective.results import TestResult
 from seqmon.tabular import Table
 from seqmon.transforms import Observed
@@ -73,7 +70,10 @@ class TooYoung:
 
 @dataclass(frozen=True)
 class Loaded:
-    """A series in memory, with all that is needed to fit or test it in another process."""
+    """A series in memory, with all that is needed to fit or test it in another process.
+
+    Its methods import what they use, since a daily run calls none of them and should not pay for that.
+    """
 
     where: str
     rows: Rows
@@ -87,6 +87,8 @@ class Loaded:
         return Table(self.rows.values, layout.columns, layout.watched, self.rows.times, layout.clock)
 
     def _observe(self, note: Warn) -> tuple[Model, Observed]:
+        from seqmon.choice import model_and_observations, observations_for
+
         layout = self.layout
         options = self.options
         requested = options.reading.transform
@@ -117,6 +119,8 @@ class Loaded:
         return source
 
     def fit(self, note: Warn, progress: Progress | None = None) -> Monitor:
+        from seqmon.monitor.training import fit_observed
+
         with naming_lines(self.where, self.rows, self.layout):
             model, observed = self._observe(note)
             whole = len(observed.values)
@@ -147,6 +151,9 @@ class Loaded:
         raise FitError(str(reason))
 
     def analyse(self, note: Warn) -> tuple[TestResult, Observed]:
+        from seqmon.choice import with_lines_chosen
+        from seqmon.retrospective.report import analyse
+
         options, choice = with_lines_chosen(self._table(), self.options)
         if choice:
             note(choice)

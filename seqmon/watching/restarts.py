@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from seqmon.errors import DataError, SeqmonError
 from seqmon.monitor.monitor import Monitor
-from seqmon.monitor.training import refit
 from seqmon.options import WatchOptions
 
 RESTART_ROWS = 500
@@ -29,6 +28,8 @@ class Restart:
         return max(self.need - self.have, 0)
 
     def refitted(self, monitor: Monitor) -> Monitor:
+        from seqmon.monitor.training import refit  # A daily run should not pay for it.
+
         try:
             return refit(monitor, self.have)
         except SeqmonError as error:

@@ -5,7 +5,6 @@ here, in a thousandth of the time that importing scipy takes; `bessel` has the r
 """
 
 import math
-from statistics import NormalDist
 
 from seqmon.calibration.limits.law import log_hazard_of_log_tail
 
@@ -27,6 +26,8 @@ def motion(dim: int, x: float) -> float:
 
 def line_motion_quantile(tail: float) -> float:
     """The inverse of `motion` in one dimension, for a tail of at most a half, where the first term rules."""
+    from statistics import NormalDist  # Every command imports this module.
+
     x = math.inf
     for _ in range(10):
         x = -NormalDist().inv_cdf((tail - _reflections(x, 1)) / 4)

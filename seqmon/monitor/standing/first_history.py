@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.choice import is_prices
 from seqmon.clock import DAY, HOUR, MINUTE
 from seqmon.cycles.positions import usual_step
-from seqmon.cycles.weekends import weekend_stands_out
 from seqmon.models.registry import MODELS, model_class
 from seqmon.options import ModelOptions
 
@@ -51,6 +49,8 @@ def _rows_for_named_cycles(options: ModelOptions, step: float | None) -> int:
 
 
 def _has_volatility(values: Floats, times: Ints | None, options: ModelOptions, name: str) -> bool:
+    from seqmon.choice import is_prices  # A daily run should not pay for it.
+
     if options.model in MODELS:
         return model_class(options.model).is_volatility
     may_be_returns = 0.35 < np.mean(values > 0) < 0.65 and np.mean(values < 0) > 0.25
@@ -59,6 +59,8 @@ def _has_volatility(values: Floats, times: Ints | None, options: ModelOptions, n
 
 def _hints_at_week(values: Floats, times: Ints, rows: int, options: ModelOptions) -> bool:
     """Whether a weekly cycle is sought, and a history of one week has a weekend unlike its other days."""
+    from seqmon.cycles.weekends import weekend_stands_out  # A daily run should not pay for it.
+
     is_sought = "auto" in options.season or (options.model == "auto" and not options.season)
     is_one_week = len(times) == rows and 6 * DAY < times[-1] - times[0] < 13 * DAY
     return is_sought and is_one_week and weekend_stands_out(values, times)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqmon.models.seasonal import SeasonalUnits
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.standing import promise
 from seqmon.monitor.standing.course import usual_variance_before
@@ -38,8 +37,9 @@ class StandingStatus:
 def _levels(monitor: MonitorRecord, start: int, normal_end: int) -> tuple[float, float]:
     latest = rows_between(monitor, start, monitor.last_row)
     units = monitor.fit.units
-    if isinstance(units, SeasonalUnits) and units.seasonality and (units.cycles or units.has_trend):
-        expected = units.seasonality.expected(latest)
+    seasonality = getattr(units, "seasonality", None)
+    if seasonality and (units.cycles or units.has_trend):
+        expected = seasonality.expected(latest)
     else:
         normal = normal_rows(monitor, normal_end, USUAL_LEVEL_ROWS)[:, 0]
         expected = np.clip(normal, *np.quantile(normal, [0.005, 0.995]))
