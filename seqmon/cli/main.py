@@ -46,7 +46,8 @@ def all_commands() -> list[Command]:
     return [import_module(f"seqmon.cli.{name}").COMMAND for name in COMMANDS]
 
 
-def create_app() -> typer.Typer:
+def create_app(wanted: str | None = None) -> typer.Typer:
+    """If `wanted` names a command, with that one alone: preparing the others would slow a daily run."""
     # Plain help: rich's would more than double the start-up time.
     app = typer.Typer(
         rich_markup_mode=None,
@@ -56,7 +57,7 @@ def create_app() -> typer.Typer:
     )
     app.callback()(_overview)
     commands = all_commands()
-    for command in commands:
+    for command in [each for each in commands if each.name == wanted] or commands:
         command.register(app, [group for each in commands for group in each.groups])
     return app
 
@@ -66,7 +67,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     announce_compilation(messages.note)
     try:
-        create_app()(prog_name="seqmon")
+        create_app(next(iter(sys.argv[1:]), None))(prog_name="seqmon")
     except SeqmonError as error:
         messages.error(str(error))
         sys.exit(error.exit_code)
