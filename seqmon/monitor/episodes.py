@@ -3,7 +3,7 @@
 A place in the series is the number of observations before it, the first history included.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from seqmon.detectors.base import Document
@@ -48,8 +48,21 @@ class Course:
     """Whether the last change was one of a volatility model's volatility."""
     usual_variance: float
     """Of a volatility model before the episode, in standard units."""
+    is_reported: bool
+    """False while every change in it has gone against `--direction`. Such an episode has no events."""
     trained: int = 0
     """The length of the stretch when the signals were last trained on it."""
+
+
+@dataclass
+class Calm:
+    """The normal before the last storm. A return to it is no news."""
+
+    volatility: float
+    until: int
+    """The place at which it is forgotten."""
+    stretches: list[list[int]]
+    """The start and the end of each run of its rows, if the storm has become the normal."""
 
 
 @dataclass
@@ -83,9 +96,7 @@ class StandingState:
     """The start and the end of each episode that came back. No fit learns from those rows."""
     course: Course | None = None
     episodes: list[Episode] = field(default_factory=list)
-    calm_volatility: float = 0.0
-    """What was usual before the last storm. Until `calm_until`, a return to it is no news."""
-    calm_until: int = 0
+    calm: Calm | None = None
     is_failing: bool = False
     """Whether the last refit failed, so that the user has been told."""
     serial: int = 0
@@ -93,7 +104,7 @@ class StandingState:
 
     @property
     def open_episode(self) -> Episode | None:
-        return self.episodes[-1] if self.course else None
+        return self.episodes[-1] if self.course and self.course.is_reported else None
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -107,7 +118,9 @@ class StandingState:
         ]
         course = self.course and dict(vars(self.course))
         gaps = [list(gap) for gap in self.gaps]
-        return vars(self) | {"swings": dict(vars(self.swings)), "gaps": gaps, "course": course, "episodes": episodes}
+        calm = self.calm and asdict(self.calm)
+        swings = dict(vars(self.swings))
+        return vars(self) | {"swings": swings, "gaps": gaps, "course": course, "calm": calm, "episodes": episodes}
 
     @classmethod
     def restore(cls, document: Document) -> Self:
@@ -119,13 +132,14 @@ class StandingState:
         course = document["course"] and Course(**document["course"])
         gaps = [list(gap) for gap in document["gaps"]]
         swings = Swings(**document["swings"])
-        parts: dict[str, Any] = {"swings": swings, "gaps": gaps, "course": course, "episodes": episodes}
+        calm = document["calm"] and Calm(**document["calm"])
+        parts: dict[str, Any] = {"swings": swings, "gaps": gaps, "course": course, "calm": calm, "episodes": episodes}
         return cls(**document | parts)
 
     def check(self, last_row: int) -> None:
         """Raise ValueError unless a watch can go on from it after this many observations."""
-        require(are_numbers(self.interval_rows, self.calm_volatility) and self.interval_rows >= 1, "interval")
-        require(are_counts(self.next_review, self.normal_start, self.calm_until, self.serial), "renewals")
+        require(are_numbers(self.interval_rows) and self.interval_rows >= 1, "interval")
+        require(are_counts(self.next_review, self.normal_start, self.serial), "renewals")
         require(are_counts(self.trained_rows, self.trained_at, least=1) and self.trained_at <= last_row, "renewals")
         require(are_counts(self.cycle_rows, self.refits), "renewals")
         swings = self.swings
@@ -133,11 +147,17 @@ class StandingState:
         require(swings.mean_square >= 0 and swings.rows < SPELL_ROWS, "storm gauge")
         require(self.normal_start < last_row < self.next_review, "renewals")
         for start, end in self.gaps:
-            require(are_counts(start, end) and self.normal_start < start <= end < last_row, "episodes")
+            require(are_counts(start, end) and self.normal_start <= start <= end <= last_row, "episodes")
         for episode in self.episodes:
             _check_episode(episode)
+        calm = self.calm
+        if calm is not None:
+            require(are_numbers(calm.volatility) and calm.volatility > 0 and are_counts(calm.until), "episodes")
+            require(
+                all(are_counts(start, end) and start <= end <= last_row for start, end in calm.stretches), "episodes"
+            )
         course = self.course
-        require((course is None) == all(each.settled for each in self.episodes), "episodes")
+        require(bool(course and course.is_reported) != all(each.settled for each in self.episodes), "episodes")
         if course is not None:
             require(are_counts(course.start, course.change, course.alarm, course.stretch, course.trained), "episodes")
             require(are_counts(course.evidence, least=2), "episodes")

@@ -17,11 +17,10 @@ from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.memory import KEPT_HISTORY, Position, Window
 from seqmon.monitor.monitor import Monitor
 from seqmon.monitor.results import Alarm, Step
-from seqmon.monitor.standing.storm import StormGauge, storm_signal
+from seqmon.monitor.standing.baseline import restored_signal
 from seqmon.monitor.validation import validate
 from seqmon.options import ModelOptions, MonitorOptions, build
 from seqmon.options.monitor import KEPT_RECENT
-from seqmon.signals.trained import TrainedSignal
 from seqmon.store.base import Entry
 from seqmon.store.documents import Document, decoding
 from seqmon.transforms import Transform
@@ -59,12 +58,6 @@ def _model(fitted: Document, own: OwnModel | None) -> Model:
     return model
 
 
-def _signal(model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> TrainedSignal:
-    if fitted["detector"] == StormGauge.kind:
-        return storm_signal(model, _floats(fitted["theta"]), StormGauge.restore(fitted, progress, options))
-    return TrainedSignal.restore(model, fitted, progress, options)
-
-
 def monitor_from(
     fitted: Document, progress: Document, own: OwnModel | None = None, is_trusted: bool = False
 ) -> Monitor:
@@ -74,7 +67,7 @@ def monitor_from(
     units = model.units_class.from_dict(fitted["units"])
     fit = Fit(model, units, _floats(fitted["theta"]), tuple(fitted["at_bound"]))
     documents = zip(fitted["signals"], progress["signals"], strict=True)
-    signals = [_signal(model, fixed, moving, options) for fixed, moving in documents]
+    signals = [restored_signal(model, fixed, moving, options) for fixed, moving in documents]
 
     def rows(text: str) -> np.ndarray:
         return unpacked(text).reshape(-1, len(model.columns))

@@ -103,7 +103,7 @@ class CellOptions:
     """Keys of a study file that are no flag of any command."""
 
     name: str = option("", text("NAME"), "Label of the cell.")
-    task: str = option("watch", choice("watch", "test"), "What is studied.")
+    task: str = option("watch", choice("watch", "standing", "test"), "What is studied.")
     rows: int | None = option(None, whole(1, MAX_HISTORY), "Rows of a tested series, or monitored rows.")
     change_k: int | None = option(None, whole(0), "The change comes after this many monitored rows.")
     change_share: float | None = option(None, PROBABILITY, "The change comes after this share of a tested series.")

@@ -21,7 +21,7 @@ def plain(value: Any) -> Any:
 
 
 def csv_rows(results: Sequence[Result]) -> list[list[Any]]:
-    keys = list(dict.fromkeys(["name", *grid_keys(results), *results[0]]))
+    keys = list(dict.fromkeys(["name", *grid_keys(results), *(key for each in results for key in each)]))
     return [keys, *([plain(each.get(key)) for key in keys] for each in results)]
 
 
@@ -33,9 +33,8 @@ def _with_error(value: float | None, error: float | None, digits: int) -> str | 
 
 def study_text(title: str | None, results: Sequence[Result]) -> str:
     keys = grid_keys(results)
-    rows: list[list[Any]] = [
-        ["cell", *keys, "runs", "failed", "measure", "rate", "early", "median delay", "median miss", "paper"]
-    ]
+    measures = ["rate", "alarms", "interval / asked", "early", "median delay", "repeated", "median miss"]
+    rows: list[list[Any]] = [["cell", *keys, "runs", "failed", "measure", *measures, "paper"]]
     for each in results:
         delay = _with_error(each["median_delay"], each["delay_error"], 0)
         rows.append(
@@ -44,8 +43,11 @@ def study_text(title: str | None, results: Sequence[Result]) -> str:
                 *(plain(each.get(key)) for key in keys),
                 *(each[key] for key in ("runs", "failed", "measure")),
                 _with_error(each["rate"], each["rate_error"], 3),
+                each.get("alarms"),
+                _with_error(each.get("interval_ratio"), each.get("interval_ratio_error"), 2),
                 _with_error(each["early"], None, 3),
-                delay or (None if each["early"] is None else "never"),
+                delay or (None if each["early"] is None and each.get("repeated") is None else "never"),
+                _with_error(each.get("repeated"), None, 3),
                 each["median_miss"],
                 each["paper"],
             ]

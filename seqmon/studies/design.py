@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from seqmon.errors import UsageError
 from seqmon.options import ModelOptions, MonitorOptions, Settings, TestOptions, build, check_names, layered
 from seqmon.options.scenario import CellOptions, ScenarioOptions, SimulateOptions, StudyOptions
 from seqmon.signals.trained import chosen_signals
+from seqmon.studies import standing
 from seqmon.studies.scenario import Scenario, simulated_model
 
 # Rows monitored in an open-ended cell, in history lengths.
@@ -39,6 +40,10 @@ class Cell:
         return self.scenario.options.history or 0
 
     @property
+    def is_standing(self) -> bool:
+        return isinstance(self.procedure, MonitorOptions) and self.procedure.false_alarm_every is not None
+
+    @property
     def change_row(self) -> int | None:
         return next(iter(self.scenario.options.change_at), None)
 
@@ -51,7 +56,15 @@ class Cell:
         return repr((models, self.procedure, scenario, self.runs, self.seed))
 
 
+def _with_standing_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    if settings.get("task") != "standing" and "false_alarm_every" not in settings:
+        return settings
+    rows = standing.DEFAULT_YEARS * standing.ROWS_A_YEAR
+    return {"false_alarm_every": "10y", "history": standing.DEFAULT_HISTORY, "rows": rows} | settings
+
+
 def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
+    settings = _with_standing_defaults(settings)
     own, study = build(CellOptions, settings), build(StudyOptions, settings)
     names = build(SimulateOptions, {key: settings.get(key) for key in ("column", "regressors")})
     options, history = (
@@ -90,6 +103,8 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
     scenario = Scenario(truth, build(ScenarioOptions, settings))
     if max(scenario.options.change_at, default=0) >= rows:
         raise UsageError(f"a change would come after the last of the {rows} rows; make it earlier, or raise `rows`")
+    if isinstance(procedure, MonitorOptions) and procedure.false_alarm_every and not scenario.waves.is_timed:
+        procedure = replace(procedure, false_alarm_every=standing.for_untimed_rows(procedure.false_alarm_every))
     return Cell(own.name, varied, paper, study.runs, study.seed, scenario, rows, options, procedure)
 
 

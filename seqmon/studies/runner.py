@@ -19,6 +19,7 @@ from seqmon.options import MonitorOptions, Options, TestOptions
 from seqmon.retrospective.analysis import run_cusum
 from seqmon.retrospective.report import analyse
 from seqmon.studies.design import Cell
+from seqmon.studies.standing import StandingRun, change_measures, interval_measures, watch_through
 from seqmon.tabular import Table
 from seqmon.transforms import Observed
 
@@ -27,6 +28,7 @@ RUNS_A_TASK = 10
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 Found = float | str
 """A run's row of the alarm or of the estimated change, infinite if there is none; or why the run failed."""
+Outcome = Found | StandingRun
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,8 @@ def _tested(cell: Cell, procedure: TestOptions, table: Table) -> float:
     return cusum.change_row if cusum.pvalue < procedure.level else math.inf
 
 
-def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
-    found: list[Found] = []
+def _one_run(cells: Sequence[Cell], run: int) -> list[Outcome]:
+    found: list[Outcome] = []
     trained = None
     for cell in cells:
         try:
@@ -77,13 +79,17 @@ def _one_run(cells: Sequence[Cell], run: int) -> list[Found]:
             else:
                 trained = trained or _trained(cell, cell.procedure, table.part(slice(cell.history)), run)
                 monitor = copy.deepcopy(trained) if len(cells) > 1 else trained
-                found.append(cell.history + _rows_to_alarm(monitor, table.part(slice(cell.history, None))))
+                later = table.part(slice(cell.history, None))
+                if cell.is_standing:
+                    found.append(watch_through(monitor, later))
+                else:
+                    found.append(cell.history + _rows_to_alarm(monitor, later))
         except (FitError, DataError) as error:
             found.append(str(error))
     return found
 
 
-def run_task(task: Task) -> list[list[Found]]:
+def run_task(task: Task) -> list[list[Outcome]]:
     expect_heavy_work()
     return [_one_run(task.cells, run) for run in task.runs]
 
@@ -121,6 +127,20 @@ def summarise(cell: Cell, found: Sequence[Found]) -> dict[str, Any]:
     return result | {"paper": cell.paper, "first_failure": next(iter(failures), None)}
 
 
+def _first_alarms(cell: Cell, outcomes: Sequence[Outcome]) -> list[Found]:
+    """A standing watch goes on after a false alarm, so its first after the change counts."""
+    return [each.first_after(cell.change_row or 0) if isinstance(each, StandingRun) else each for each in outcomes]
+
+
+def _standing_measures(cell: Cell, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    if not cell.is_standing:
+        return {}
+    runs = [each for each in outcomes if isinstance(each, StandingRun)]
+    if cell.change_row is None:
+        return interval_measures(runs, cell.rows - cell.history)
+    return change_measures(runs, cell.change_row)
+
+
 def run_study(
     cells: Sequence[Cell], mapper: Mapper, progress: Progress
 ) -> tuple[list[dict[str, Any]], list[list[Found]]]:
@@ -137,11 +157,13 @@ def run_study(
         for first in range(0, cells[members[0]].runs, RUNS_A_TASK)
     ]
     tasks = (Task([cells[index] for index in members], runs) for members, runs in plan)
-    found: list[list[Found]] = [[] for _ in cells]
+    outcomes: list[list[Outcome]] = [[] for _ in cells]
     done, total = 0, sum(cell.runs for cell in cells)
     for (members, runs), results in zip(plan, mapper(run_task, tasks), strict=True):
         for index, column in zip(members, zip(*results, strict=True), strict=True):
-            found[index] += column
+            outcomes[index] += column
         done += len(members) * len(runs)
         progress(done, total)
-    return [summarise(cell, each) for cell, each in zip(cells, found, strict=True)], found
+    found = list(map(_first_alarms, cells, outcomes))
+    summaries = zip(map(summarise, cells, found), map(_standing_measures, cells, outcomes), strict=True)
+    return [common | own for common, own in summaries], found

@@ -20,9 +20,13 @@ def returns():
 
 @pytest.fixture
 def replay():
-    """A standing watch over a series, and what it made of the rows after its first history."""
+    """A standing watch over a series, and what it made of the rows after its first history.
 
-    def run(values, history=500, every=20_000, **options):
+    The interval is long, so that a false alarm hardly ever gets into a test's story.
+    """
+
+    def run(values, history=500, every=None, **options):
+        every = every or (20_000 if options.get("model") == "garch" else 1_000_000)
         monitor = seqmon.fit(values[:history], false_alarm_every=every, **options)
         return monitor, monitor.run(values[history:])
 

@@ -69,3 +69,63 @@ def test_one_row_at_a_time_is_the_same():
     expected = copy.deepcopy(monitor).run(values[500:700])
     assert [monitor.update(each).detector for each in values[500:700]] == expected.detector.tolist()
     assert monitor.standing.alarms == expected.alarms
+
+
+def test_very_slow_drift_is_absorbed(replay):
+    values = np.random.default_rng(4).normal(size=12_000) + np.linspace(0, 0.6, 12_000)
+    monitor, result = replay(values, model="normal", every=2500)
+    assert monitor.params["mu"] == pytest.approx(0.55, abs=0.12)
+    assert len(result.alarms) < 3 * len(values) / 2500
+
+
+def test_a_failed_refit_keeps_the_last_good_fit_and_warns_once(monkeypatch):
+    values = np.random.default_rng(5).normal(size=2000)
+    values[1800:] += 4
+    monitor = seqmon.fit(values[:500], model="normal", false_alarm_every=20_000)
+    params = monitor.params
+    with monkeypatch.context() as patch:
+        patch.setattr(type(monitor.fit.model), "estimate", lambda *_: 1 / 0)
+        events = monitor.run(values[500:1300]).events
+    assert [each.kind for each in events] == ["warning"] and "last good one" in events[0].message
+    assert monitor.params == params
+    assert [each.kind for each in monitor.run(values[1300:]).events] == ["alarm"]
+    assert monitor.params != params
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [("normal", {}), ("garch", {}), ("poisson", {"min_change": "2"}), ("latent-bernoulli", {}), ("ar", {})],
+)
+def test_a_series_that_goes_dead_and_revives_is_still_watched(model, options, replay):
+    rng = np.random.default_rng(6)
+    laws = {"poisson": rng.poisson(6, 1700), "latent-bernoulli": rng.integers(0, 2, 1700)}
+    values = laws.get(model, rng.normal(size=1700)).astype(float)
+    values[600:1500] = 0
+    result = replay(values, model=model, **options)[1]
+    assert len(result.k) == 1200
+    assert 100 < result.alarms[0].k < 250 and len(result.alarms) <= 2
+
+
+def test_the_stored_state_stops_growing(tmp_path):
+    values = np.random.default_rng(7).normal(size=25_000)
+    values[np.arange(len(values)) % 200 > 190] += 8
+    monitor = seqmon.fit(values[:190], model="normal", false_alarm_every=20_000)
+    sizes = []
+    for part in (values[190:12_000], values[12_000:]):
+        assert len(monitor.run(part).alarms) > 55
+        monitor.save(tmp_path / "monitor.json")
+        sizes.append((tmp_path / "monitor.json").stat().st_size)
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.01)
+
+
+def test_a_model_of_the_users_own(tmp_path):
+    rng = np.random.default_rng(8)
+    dose = rng.uniform(0, 5, 1200)
+    response = np.where(np.arange(1200) < 800, 3.0, 4.0) * (1 - np.exp(-dose)) + rng.normal(0, 0.3, 1200)
+    model = seqmon.MeanFunction(lambda x, theta: theta[0] * (1 - np.exp(-theta[1] * x[:, 0])), [1, 1], ["top", "rate"])
+    monitor = seqmon.fit(response[:300], regressors=dose[:300], model=model, false_alarm_every=20_000)
+    assert monitor.run(response[300:700], dose[300:700]).events == []
+    monitor.save(tmp_path / "monitor.json")
+    monitor = seqmon.load(tmp_path / "monitor.json", model=model)
+    assert [each.kind for each in monitor.run(response[700:], dose[700:]).events] == ["alarm", "settled"]
+    assert monitor.params["top"] == pytest.approx(4, abs=0.15)

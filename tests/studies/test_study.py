@@ -88,5 +88,7 @@ def test_a_faulty_study_file_is_explained_before_any_run(document, message):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs" / "studies").glob("*.toml")), ids=lambda path: path.stem)
 def test_the_shipped_studies_run(path):
-    cells = read_cells(tomllib.loads(path.read_text()), {"runs": 1, "replicates": 20}, path.name)
+    document = tomllib.loads(path.read_text())
+    shorter = {"rows": 300, "change_k": 100} if document.get("task") == "standing" else {"replicates": 20}
+    cells = read_cells(document, {"runs": 1} | shorter, path.name)
     assert all(cell["failed"] == 0 for cell in run_study(cells, map, lambda done, total: None)[0])

@@ -1,19 +1,23 @@
 """What a standing watch compares new rows with: a fit, signals trained on normal rows, and their boundaries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqmon.arrays import Floats
+from seqmon.arrays import Floats, unpacked
 from seqmon.calibration.boundaries import Calibration
 from seqmon.calibration.scan_limits import limit_to_rate
-from seqmon.detectors.base import Reference
+from seqmon.detectors.base import Document, Reference
+from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.standing import promise
+from seqmon.monitor.standing.lasting import LastingGauge, lasting_signal
 from seqmon.monitor.standing.roughness import allow_for_roughness
 from seqmon.monitor.standing.storm import StormGauge, storm_signal
 from seqmon.options import MonitorOptions
+from seqmon.signals.magnitude import Magnitude
 from seqmon.signals.trained import TrainedSignal, train_signals
 
 # The scan's longest window. A smaller change than this can show is absorbed.
@@ -43,13 +47,22 @@ def standard_returns(fit: Fit, rows: Floats) -> Floats:
     return fit.units.standardise(rows)[:, 0]
 
 
-def has_gauge(fit: Fit, options: MonitorOptions) -> bool:
-    return fit.model.is_volatility and options.direction != "down"
+class _EitherWay(MonitorOptions):
+    """Options that follow the level alone, as `--direction` does, but both ways."""
+
+    @property
+    def is_directed(self) -> bool:
+        return True
+
+
+def scanned_options(options: MonitorOptions) -> MonitorOptions:
+    """A change against `--direction` must be seen too. If it were learnt, its end would pass for an alarm."""
+    return options if options.direction == "both" else replace(_EitherWay(**vars(options)), direction="both")
 
 
 def trained_gauge(fit: Fit, rows: Floats, options: MonitorOptions) -> StormGauge | None:
     """For the row after these normal ones, if the watch has a gauge."""
-    if not has_gauge(fit, options):
+    if not fit.model.is_volatility:
         return None
     return StormGauge.train(Reference(standard_returns(fit, rows)[None, :], [0]), options)
 
@@ -70,6 +83,7 @@ def train_baseline(
     state: StandingState,
     options: MonitorOptions,
     is_differenced: bool,
+    echoes: Sequence[int] = (),
 ) -> Baseline:
     """A baseline for the row after `rows`.
 
@@ -77,11 +91,16 @@ def train_baseline(
     them and has not been reported yet is neither learnt nor forgotten.
     """
     learnt = len(rows) - replayed
-    signals, warnings = train_signals(fit, rows[:learnt], options, is_differenced)
-    rate = promise.scan_rate(state.interval_rows, state.swings if gauge else None)
+    signals, warnings = train_signals(fit, rows[:learnt], scanned_options(options), is_differenced, echoes)
+    rate = promise.scan_rate(state, fit, learnt, options.direction)
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
     if fit.model.options.has_cycles and not fit.model.is_volatility:
         allow_for_roughness(signals, LONGEST_WINDOW)
+    if gauge:
+        harmless = _harmless_factor(fit, gauge, options)
+        lasting, wander = lasting_signal(fit, fit.units.standardise(rows[:learnt]), options)
+        signals.append(lasting)
+        critical.append(promise.lasting_boundary(state.interval_rows, wander) * harmless)
     if replayed:
         data = fit.units.standardise(rows[learnt:])
         for signal in signals:
@@ -89,6 +108,17 @@ def train_baseline(
     if gauge:
         swing = promise.typical_swing(state.swings)
         signals.append(storm_signal(fit.model, fit.theta, gauge))
-        critical.append(promise.storm_boundary(state.interval_rows, swing) * _harmless_factor(fit, gauge, options))
+        critical.append(promise.storm_boundary(state.interval_rows, swing) * harmless)
     calibration = Calibration("formula", tuple(round(each, 4) for each in critical))
     return Baseline(fit, signals, calibration, warnings)
+
+
+def restored_signal(model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> TrainedSignal:
+    """Any signal of a monitor. The gauges are a standing watch's own, so no registry has them."""
+    if fitted["detector"] not in (StormGauge.kind, LastingGauge.kind):
+        return TrainedSignal.restore(model, fitted, progress, options)
+    theta = np.array(fitted["theta"], dtype=float)
+    if fitted["detector"] == StormGauge.kind:
+        return storm_signal(model, theta, StormGauge.restore(fitted, progress, options))
+    gauge = LastingGauge.restore(fitted, progress, options)
+    return TrainedSignal(Magnitude(model, theta), unpacked(progress["state"]).copy(), gauge)

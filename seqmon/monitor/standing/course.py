@@ -4,44 +4,31 @@ During an episode the fit stays, and the signals learn from the episode's own la
 reported scores nothing more, and a further one still crosses a boundary.
 """
 
-import numpy as np
-
 from seqmon.monitor.episodes import CAME_BACK, KEPT_EPISODES, NEW_NORMAL, Course, Episode
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, MonitorEvent, Settled
-from seqmon.monitor.standing.baseline import has_gauge, standard_returns
+from seqmon.monitor.standing.baseline import standard_returns
+from seqmon.monitor.standing.calming import remember_calm
 from seqmon.monitor.standing.crossing import EARLIER_ROWS, Crossing, alarm_for, compared
-from seqmon.monitor.standing.departure import Yardstick, variance_between, yardstick_of
+from seqmon.monitor.standing.departure import variance_between, yardstick_of
 from seqmon.monitor.standing.kept_rows import normal_rows, rows_between, state_of, time_at
 from seqmon.monitor.standing.renewal import FEWEST_ROWS, renew, retrain, window_rows
-from seqmon.monitor.standing.storm import LONGEST, MEMORY, StormGauge, storm_signal, usual_variance
+from seqmon.monitor.standing.storm import LONGEST, USUAL_ROWS, StormGauge, storm_signal, usual_variance
+from seqmon.monitor.standing.verdicts import has_come_back, is_fading, move_of
 
-# The fewest rows that show a series to have come back: volatility is the slower to tell.
+# The fewest rows that show a series to have come back: a spread or a volatility is slower to tell than a level.
 LEAST_EVIDENCE = 20
-LEAST_VOLATILITY_EVIDENCE = 40
+LEAST_SPREAD_EVIDENCE = 40
+# The longer a change has lasted, the more often chance has had a go at hiding it, so this share of its rows is asked.
+EVIDENCE_SHARE = 0.25
 REVIEW_ROWS = 10
-# It has come back once this share of the departure that was reported is left, and at most this departure.
-LEFT_SHARE = 0.3
-MOST_LEFT = 0.5
-# A further change takes it this share further, but needs no more than the second departure and no less than the third.
-FURTHER_SHARE = 0.5
-MOST_FURTHER = 3.0
-LEAST_FURTHER = 1.0
-# A change unfolds over a few rows, and shows differently at each time of a day. Within those rows, or that day, a
-# further one must be this many times as large.
+# A change unfolds over this many rows, or over a day where there is a daily cycle.
 UNFOLDING_ROWS = 6
-UNFOLDING_FACTOR = 3.0
-# In standard errors: a departure that is no accident.
-SURE = 3.0
 # A stretch is a new normal after this many rows, or a quarter of the fit's window if that is less, or a cycle.
 SETTLING_ROWS = 250
 MOST_SETTLING_ROWS = 2_000
 # No episode lasts longer than this many times that.
 MOST_SETTLINGS = 4
-# A stretch whose later half departs by less than this share of what its earlier half did is still fading.
-FADING_SHARE = 0.6
-# For this many rows after a storm, a return to the calm before it is no news.
-CALM_ROWS = 1_000
 # The variance of n rows is in doubt, so the storm gauge takes it for 1 + DOUBT_ROWS / n times as much.
 DOUBT_ROWS = 24
 
@@ -61,7 +48,7 @@ def _day_rows(monitor: MonitorRecord) -> int:
 
 def _held_gauge(monitor: MonitorRecord, course: Course) -> StormGauge | None:
     """It sees only the rows since the alarm, and takes the storm that was reported for usual."""
-    if not has_gauge(monitor.fit, monitor.options):
+    if not monitor.fit.model.is_volatility:
         return None
     now = monitor.last_row
     end = max(now - min(LONGEST, (now - course.change) // 3), course.alarm)
@@ -85,7 +72,7 @@ def _learn_stretch(monitor: MonitorRecord, course: Course, *, replays: bool) -> 
     course.trained = now - course.stretch
     rows = rows_between(monitor, now - max(course.trained, fewest), now)
     replayed = min(len(rows) // 4, len(rows) - fewest, LONGEST) if replays else 0
-    retrain(monitor, monitor.fit, rows, replayed, _held_gauge(monitor, course))
+    retrain(monitor, rows, replayed, _held_gauge(monitor, course))
     _plan_review(monitor, course)
 
 
@@ -93,21 +80,31 @@ def usual_variance_before(monitor: MonitorRecord, place: int) -> float:
     """In standard units; 1 for a model without volatility."""
     if not monitor.fit.model.is_volatility:
         return 1.0
-    return usual_variance(standard_returns(monitor.fit, normal_rows(monitor, place, 5 * MEMORY)))
+    return usual_variance(standard_returns(monitor.fit, normal_rows(monitor, place, USUAL_ROWS)))
 
 
-def report(monitor: MonitorRecord, crossing: Crossing) -> Alarm:
-    """Raise the alarm, which begins an episode or goes on with the open one."""
+def _report(monitor: MonitorRecord, crossing: Crossing) -> Alarm:
     state = state_of(monitor)
-    now = monitor.last_row
     alarm = alarm_for(monitor, crossing)
-    earlier = state.course
-    if earlier:
-        state.episodes[-1].add(alarm)
+    if state.open_episode:
+        state.open_episode.add(alarm)
     else:
         state.episodes = [*state.episodes[1 - KEPT_EPISODES :], Episode([alarm])]
-    is_volatility = crossing.volatility_side != 0
-    least = LEAST_VOLATILITY_EVIDENCE if is_volatility else max(LEAST_EVIDENCE, _day_rows(monitor))
+    return alarm
+
+
+def follow(monitor: MonitorRecord, crossing: Crossing) -> list[MonitorEvent]:
+    """Begin an episode with this change, or go on with the open one. It is an alarm, unless `--direction` bars it."""
+    state = state_of(monitor)
+    now = monitor.last_row
+    earlier = state.course
+    is_wanted = monitor.options.direction in ("both", crossing.direction)
+    alarm = _report(monitor, crossing) if is_wanted else None
+    is_volatility = monitor.fit.model.is_volatility and crossing.direction is not None
+    is_of_level = (alarm or crossing).direction is not None and not is_volatility
+    least = LEAST_EVIDENCE if is_of_level else LEAST_SPREAD_EVIDENCE
+    if not is_volatility:
+        least = max(least, _day_rows(monitor))
     state.course = Course(
         start=earlier.start if earlier else crossing.change,
         change=crossing.change,
@@ -117,61 +114,26 @@ def report(monitor: MonitorRecord, crossing: Crossing) -> Alarm:
         evidence=max(min(2 * (now - crossing.change), _settling_rows(monitor)), least),
         is_volatility=is_volatility,
         usual_variance=earlier.usual_variance if earlier else usual_variance_before(monitor, crossing.change),
+        is_reported=is_wanted or state.open_episode is not None,
     )
     _learn_stretch(monitor, state.course, replays=False)
-    return alarm
+    return [alarm] if alarm else []
 
 
 def judge_further(monitor: MonitorRecord, course: Course, crossing: Crossing) -> list[MonitorEvent]:
     """A crossing during an episode is an alarm only if the series has moved clearly further from normal."""
     if crossing.is_storm:
-        return [report(monitor, crossing)]
+        return follow(monitor, crossing)
     now = monitor.last_row
-    yardstick = yardstick_of(monitor, course)
-    # The first rows of a change that is dated too early would pass for a spread.
-    rows = now - crossing.change
-    rows = min(rows, max(3, 3 * rows // 4))
-    new = yardstick.departure(now - rows, now)
-    lately = yardstick.departure(course.stretch, crossing.change)
-    moved = int(np.argmax(np.abs(new - lately) / yardstick.noise))
-    side = np.sign(new[moved])
-    known = [side * each[moved] for each in (lately, yardstick.departure(course.change, crossing.change))]
-    gain = abs(new[moved]) - max(*known, 0.0)
-    reach = max(np.abs(known))
-    least_gain = max(min(FURTHER_SHARE * reach, MOST_FURTHER), LEAST_FURTHER, SURE * yardstick.errors(rows)[moved])
-    is_further = gain > least_gain
-    if not course.is_volatility and now - course.alarm <= max(UNFOLDING_ROWS, _day_rows(monitor)):
-        reported = yardstick.departure(course.change, course.alarm)
-        is_further = is_further and np.abs(new).max() > UNFOLDING_FACTOR * np.abs(reported).max()
-    # A return that is dated too early mixes far rows with normal ones, which passes for a wider spread.
-    latest = np.abs(yardstick.departure(now - min(rows, 3), now)).max()
-    is_returning = not course.is_volatility and latest < LEFT_SHARE * np.abs(lately).max()
-    if is_further and not is_returning:
-        return [report(monitor, crossing)]
-    if (new[moved] - lately[moved]) * lately[moved] < 0:
+    is_recent = now - course.alarm <= max(UNFOLDING_ROWS, _day_rows(monitor))
+    is_unfolding = is_recent and course.is_reported and not course.is_volatility
+    move = move_of(course, yardstick_of(monitor, course), crossing.change, now, is_unfolding)
+    if move == "further":
+        return follow(monitor, crossing)
+    if move == "back":
         course.stretch = crossing.change
     _learn_stretch(monitor, course, replays=False)
     return []
-
-
-def _has_come_back(course: Course, yardstick: Yardstick, now: int) -> bool:
-    reported = yardstick.departure(course.change, course.alarm)
-    main = int(np.argmax(np.abs(reported) / yardstick.noise))
-    left = yardstick.departure(now - course.evidence, now)
-    errors = yardstick.errors(course.evidence)
-    harmless = min(LEFT_SHARE * abs(reported[main]), MOST_LEFT)
-    is_gone = np.abs(left) < np.maximum(SURE * errors, harmless)
-    # A series that has gone past normal has come back too. If it stays there, that is another alarm.
-    is_gone[main] = left[main] * np.sign(reported[main]) < max(errors[main], harmless)
-    return bool(is_gone.all())
-
-
-def _is_fading(course: Course, yardstick: Yardstick, now: int) -> bool:
-    middle = (course.stretch + now) // 2
-    earlier = yardstick.departure(course.stretch, middle)
-    main = int(np.argmax(np.abs(earlier) / yardstick.noise))
-    fall = abs(earlier[main]) - yardstick.departure(middle, now)[main] * np.sign(earlier[main])
-    return bool(fall > max((1 - FADING_SHARE) * abs(earlier[main]), SURE * yardstick.errors(now - middle)[main]))
 
 
 def _new_normal_in_words(monitor: MonitorRecord, course: Course) -> str:
@@ -182,33 +144,34 @@ def _new_normal_in_words(monitor: MonitorRecord, course: Course) -> str:
     return f"the series has a new normal: {sentence}"
 
 
-def _remember_calm(monitor: MonitorRecord, course: Course) -> None:
-    state = state_of(monitor)
-    now = monitor.last_row
-    volatility = course.usual_variance**0.5 * float(monitor.fit.units.scale[0])
-    state.calm_volatility = min(volatility, state.calm_volatility) if now < state.calm_until else volatility
-    state.calm_until = now + CALM_ROWS
+def _settled(monitor: MonitorRecord, course: Course, episode: Episode, outcome: str) -> Settled:
+    first = episode.alarms[0]
+    if outcome == CAME_BACK:
+        subject = "volatility" if course.is_volatility else "the series"
+        summary = f"{subject} came back to normal, {monitor.k - first.k:,} observations after the alarm"
+    else:
+        summary = _new_normal_in_words(monitor, course)
+    time = time_at(monitor, monitor.last_row)
+    return Settled(monitor.k, time, outcome, first.k, episode.alarms[-1].direction, summary)
 
 
 def _settle(monitor: MonitorRecord, course: Course, outcome: str) -> list[MonitorEvent]:
     state = state_of(monitor)
-    now = monitor.last_row
-    episode = state.episodes[-1]
+    episode = state.open_episode
+    events: list[MonitorEvent] = []
+    if episode:
+        episode.settled = _settled(monitor, course, episode, outcome)
+        events.append(episode.settled)
+        if course.is_volatility and episode.settled.direction == "up":
+            remember_calm(monitor, course, outcome)
     if outcome == CAME_BACK:
-        subject = "volatility" if course.is_volatility else "the series"
-        summary = f"{subject} came back to normal, {monitor.k - episode.alarms[0].k:,} observations after the alarm"
         # The earlier half of the rows that showed it may still hold the change's end.
-        state.gaps.append([course.start, now - course.evidence // 2])
+        state.gaps.append([course.start, monitor.last_row - course.evidence // 2])
     else:
-        summary = _new_normal_in_words(monitor, course)
         state.normal_start = course.stretch
         state.gaps = []
-    direction = episode.alarms[-1].direction
-    if course.is_volatility and direction == "up":
-        _remember_calm(monitor, course)
-    episode.settled = Settled(monitor.k, time_at(monitor, now), outcome, episode.alarms[0].k, direction, summary)
     state.course = None
-    return [episode.settled, *renew(monitor, replays=outcome == NEW_NORMAL, is_afresh=outcome == NEW_NORMAL)]
+    return [*events, *renew(monitor, replays=outcome == NEW_NORMAL, is_afresh=outcome == NEW_NORMAL)]
 
 
 def _outcome(monitor: MonitorRecord, course: Course) -> str | None:
@@ -217,15 +180,16 @@ def _outcome(monitor: MonitorRecord, course: Course) -> str | None:
     settling = _settling_rows(monitor)
     if now - course.alarm < course.evidence:
         return None
+    course.evidence = max(course.evidence, min(int(EVIDENCE_SHARE * (now - course.alarm)), settling // 4))
     yardstick = yardstick_of(monitor, course)
-    if _has_come_back(course, yardstick, now):
+    if has_come_back(course, yardstick, now):
         return CAME_BACK
     if now - course.start >= MOST_SETTLINGS * settling:
         course.stretch = max(min(course.stretch, now - settling // 2), course.start)
         return NEW_NORMAL
     if now - course.stretch < settling:
         return None
-    if not _is_fading(course, yardstick, now):
+    if not is_fading(course, yardstick, now):
         return NEW_NORMAL
     course.stretch = (course.stretch + now) // 2
     course.trained = 0

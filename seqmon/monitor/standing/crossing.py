@@ -8,7 +8,7 @@ from seqmon.arrays import Floats
 from seqmon.monitor.onset import direction_of, last_old_row
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Step
-from seqmon.monitor.standing.baseline import LONGEST_WINDOW, significant, standard_returns
+from seqmon.monitor.standing.baseline import LONGEST_WINDOW, scanned_options, significant, standard_returns
 from seqmon.monitor.standing.kept_rows import (
     normal_rows,
     rows_between,
@@ -34,13 +34,19 @@ class Crossing:
     """The place at which the change began."""
     is_storm: bool = False
     """Whether it is the storm gauge's."""
-    volatility_side: int = 0
-    """1 for a rise of a volatility model's volatility, -1 for a fall, and 0 for any other change."""
+    direction: str | None = None
+    """Which way the stream that crossed went, if it is that of the level or of a volatility model's volatility."""
 
 
 def _earliest_change(monitor: MonitorRecord, reach: int) -> int:
-    course = state_of(monitor).course
-    since = max(course.stretch + 1, course.alarm) if course else unbroken_since(monitor) + FEWEST_ROWS // 2
+    """A change needs some rows before it to be dated against."""
+    state = state_of(monitor)
+    course = state.course
+    fewest = FEWEST_ROWS + monitor.fit.model.warmup
+    if course:
+        since = max(course.stretch + 1, course.alarm, min(course.stretch + fewest, state.trained_at))
+    else:
+        since = max(unbroken_since(monitor), state.normal_start + fewest)
     return min(max(monitor.last_row - reach, since, monitor.n), monitor.last_row - 1)
 
 
@@ -53,7 +59,7 @@ def earlier_rows(monitor: MonitorRecord, place: int) -> Floats:
     return rows_between(monitor, max(min(course.stretch, place - fewest), place - EARLIER_ROWS), place)
 
 
-def _volatility_side(monitor: MonitorRecord, trained: TrainedSignal, data: Floats, split: int) -> int:
+def _side_crossed(monitor: MonitorRecord, trained: TrainedSignal, data: Floats, split: int) -> str | None:
     assert trained.scores is not None
     signal = trained.signal
     standard = monitor.fit.units.standardise(data)
@@ -61,25 +67,29 @@ def _volatility_side(monitor: MonitorRecord, trained: TrainedSignal, data: Float
     scores = trained.scores.each_alone(values)
     moves = scores[:, split:].mean(axis=1) - scores[:, :split].mean(axis=1)
     stream = int(np.abs(moves).argmax())
-    is_of_mean = signal.components[trained.scores.sources[stream]] == "level"
-    return 0 if is_of_mean else int(np.sign(moves[stream]))
+    source = trained.scores.sources[stream]
+    is_volatility = monitor.fit.model.is_volatility and signal.components[source] != "level"
+    if not (is_volatility or source in signal.directed):
+        return None
+    return "up" if moves[stream] > 0 else "down"
 
 
 def locate(monitor: MonitorRecord, step: Step) -> Crossing:
     """For a step past its boundary, at the monitor's latest row. The signals' states may have run on past it."""
     now = monitor.last_row
     trained = next(each for each in monitor.signals if each.name == step.signal)
-    if isinstance(trained.detector, StormGauge):
-        earliest = _earliest_change(monitor, 2 * LONGEST)
+    if trained.scores is None:
+        is_storm = isinstance(trained.detector, StormGauge)
+        earliest = _earliest_change(monitor, 2 * (LONGEST if is_storm else LONGEST_WINDOW))
         returns = standard_returns(monitor.fit, rows_between(monitor, min(earliest, now - 2), now))
         usual = usual_variance(standard_returns(monitor.fit, earlier_rows(monitor, earliest)))
-        return Crossing(step, max(now - storm_rows(returns, usual), earliest), is_storm=True, volatility_side=1)
+        return Crossing(step, max(now - storm_rows(returns, usual), earliest), is_storm, direction="up")
     earliest = _earliest_change(monitor, 2 * LONGEST_WINDOW)
     before = earlier_rows(monitor, earliest)
     data = np.concatenate([before, rows_between(monitor, earliest, now)])
-    split = last_old_row(monitor.fit, trained, data, len(before), monitor.options)
-    side = _volatility_side(monitor, trained, data, split) if monitor.fit.model.is_volatility else 0
-    return Crossing(step, earliest + split - len(before), volatility_side=side)
+    split = last_old_row(monitor.fit, trained, data, len(before), scanned_options(monitor.options))
+    split = min(split, len(data) - 1)
+    return Crossing(step, earliest + split - len(before), direction=_side_crossed(monitor, trained, data, split))
 
 
 def compared(monitor: MonitorRecord, before: Floats, start: int) -> Comparison:
@@ -94,8 +104,8 @@ def _told(estimates: dict[str, float] | None) -> dict[str, float] | None:
 
 
 def _direction(monitor: MonitorRecord, crossing: Crossing, before: Floats) -> str | None:
-    if monitor.fit.model.is_volatility:
-        return {1: "up", -1: "down", 0: None}[crossing.volatility_side]
+    if monitor.fit.model.is_volatility or monitor.options.is_directed:
+        return crossing.direction
     data = np.concatenate([before, rows_between(monitor, crossing.change, monitor.last_row)])
     return direction_of(monitor.fit, data, len(before), monitor.options)
 

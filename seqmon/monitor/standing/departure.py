@@ -71,6 +71,9 @@ class PartsYardstick(Yardstick):
         values = parts.values(data, parts.starting_state(data[:count]))
         self._spreads_of = sum(name.startswith("spread") for name in parts.components[-len(parts.levels) :])
         values = values[: len(values) - self._spreads_of]
+        if monitor.options.is_directed:
+            values = values[parts.directed]
+            self._spreads_of = 0
         # Lags hide most of a lasting shift from the residuals, but not from the rows themselves.
         if len(model.columns) == 1 and model.warmup and not model.has_normal_residuals:
             values = np.vstack([values, data[:, 0]])

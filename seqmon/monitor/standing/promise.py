@@ -7,15 +7,20 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME, SECOND
 from seqmon.errors import UsageError
-from seqmon.monitor.episodes import SPELL_ROWS, Swings
+from seqmon.models.fitting import Fit
+from seqmon.monitor.episodes import SPELL_ROWS, StandingState, Swings
 from seqmon.options.interval import FEWEST_ROWS, MOST_ROWS, YEAR_SECONDS, Interval
 
-# False alarms a row from the scan, times the interval.
-SCAN_SHARE = 0.75
-# Of a volatility model's it gets less, the wider the swings are. There the gauge is the quicker, and the errors of
-# the fit make the scan cross up to four times as often as its formula says.
-SWINGS = (0.75, 0.95)
-VOLATILITY_SCAN_SHARES = (0.55, 0.05)
+# False alarms a row from the scan, times the interval, for a series without memory.
+SCAN_SHARE = 0.68
+LONGEST_MEMORY = 100.0
+# That share is for a fit of this many times the rows that its model advises, and shrinks with fewer, down to this.
+SURE_HISTORIES = 3
+LEAST_SURE = 0.25
+# A storm gauge has most of them. The scan's share then falls as the swings widen and the memory lengthens: with
+# both, the errors of the fit make it cross up to four times as often as its formula says.
+SHARES_BY_SWING = ((0.77, 0.95), (0.55, 0.03))
+SHARES_BY_MEMORY = ((6.0, 25.0), (0.35, 0.03))
 
 # A swing is the logarithm of the gauge's highest variance ratio in a spell, up to this bound.
 LARGEST_SWING = 2.3
@@ -23,7 +28,7 @@ LARGEST_SWING = 2.3
 OVERSHOOT = 0.45
 # The typical swing of persistent GARCH with heavy tails. It is assumed at first, for the worth of this many spells.
 INDEX_SWING = 1.06
-ASSUMED_SPELLS = 16
+ASSUMED_SPELLS = 12
 KEPT_SPELLS = 160
 # A history of real storms widens the swings too, and must not raise the boundary, so this much more is ignored.
 IGNORED_SWING = 0.15
@@ -31,7 +36,12 @@ IGNORED_SWING = 0.15
 # as a slope and an intercept in the typical swing, fitted to 22 simulated volatility processes.
 HEIGHT = (1.75, -0.34)
 GROWTH = (0.585, -0.25)
-GAUGE_SHARE = 0.5
+# The gauge's false alarms a row, times the interval.
+GAUGE_SHARE = 0.4
+# The gauge of a lasting rise adds few false alarms to those: its boundary is this many wanders at ten years of daily
+# rows, and so many more for each factor of e in the rows.
+LASTING_HEIGHT = 2.7
+LASTING_GROWTH = 0.4
 
 
 def rows_a_year(times: Ints) -> float | None:
@@ -85,10 +95,30 @@ def storm_boundary(interval_rows: float, swing: float) -> float:
     return math.exp((height + growth * math.log(interval_rows / GAUGE_SHARE / 1000)) / 2)
 
 
-def scan_rate(interval_rows: float, swings: Swings | None) -> float:
-    """The scan's false alarms a row. `swings` is None where there is no storm gauge."""
-    share = SCAN_SHARE
-    if swings is not None:
-        share = float(np.exp(np.interp(math.sqrt(swings.mean_square), SWINGS, np.log(VOLATILITY_SCAN_SHARES))))
+def lasting_boundary(interval_rows: float, wander: float) -> float:
+    """As a multiple of the usual volatility."""
+    wanders = LASTING_HEIGHT + LASTING_GROWTH * math.log(max(interval_rows / 2520, 1.0))
+    return math.exp(wanders * wander)
+
+
+def _along(curve: tuple[tuple[float, float], tuple[float, float]], at: float) -> float:
+    """Between two points, on logarithmic axes; level beyond them."""
+    return math.exp(np.interp(math.log(max(at, 1e-9)), *np.log(curve)))
+
+
+def scan_rate(state: StandingState, fit: Fit, rows: int, direction: str) -> float:
+    """How often a scan that has learnt from this many rows may cross its boundary, a row and either way."""
+    model = fit.model
+    memory = model.memory(fit.theta)
+    if model.is_volatility and direction != "down":
+        swing = math.sqrt(state.swings.mean_square)
+        share = max(_along(SHARES_BY_SWING, swing), _along(SHARES_BY_MEMORY, memory))
+    else:
+        # While a series lingers far from its mean, the streams of its lags spread more than they do on average.
+        share = SCAN_SHARE / (1 + math.log(min(max(memory, 1.0), LONGEST_MEMORY)))
+    if direction != "both":
+        share *= 2
+    # A fit of few rows errs more than the formula allows for.
+    share *= min(max(rows / (SURE_HISTORIES * model.advised_rows), LEAST_SURE), 1.0)
     # Few different rates, whose limits are then worked out only once.
-    return math.exp(round(math.log(share / interval_rows) * 20) / 20)
+    return math.exp(round(math.log(share / state.interval_rows) * 10) / 10)

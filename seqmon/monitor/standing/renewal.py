@@ -1,11 +1,13 @@
 """Starting a standing watch, and renewing its fit. When and from which rows depends on the rows alone."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME
+from seqmon.errors import SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, standard_errors
 from seqmon.models.seasonal import shows_new_cycle
@@ -17,7 +19,6 @@ from seqmon.monitor.standing.baseline import (
     LONGEST_WINDOW,
     PATH_DECIMALS,
     Baseline,
-    has_gauge,
     rounded_fit,
     standard_returns,
     train_baseline,
@@ -52,8 +53,8 @@ LONGEST_WAIT = 20_000
 PACE_ROWS = 6_000
 # Signals can be trained on so few rows.
 FEWEST_ROWS = 12
-# A search from an estimate on a bound may stay there for ever, so every so often one starts afresh.
-FRESH_SEARCH_EVERY = 8
+# A refit takes over what it can. Every so often it does not: a search from an estimate on a bound may stay there.
+AFRESH_EVERY = 8
 
 
 def _next_renewal(fit: Fit, state: StandingState, now: int, rows: int) -> int:
@@ -88,7 +89,7 @@ def first_baseline(
     )
     state.next_review = _next_renewal(fit, state, rows, min(rows, window_rows(fit.model, state)))
     with np.errstate(all="ignore"):
-        if has_gauge(fit, options) and rows > LONGEST:
+        if fit.model.is_volatility and rows > LONGEST:
             returns = standard_returns(fit, history)
             trial = StormGauge.of(robust_variance(returns), returns[:LONGEST])
             path = trial.advance(returns[None, LONGEST:], 0, 0).round(PATH_DECIMALS)
@@ -97,25 +98,52 @@ def first_baseline(
         return train_baseline(fit, history, 0, gauge, state, options, is_differenced), state
 
 
-def retrain(monitor: MonitorRecord, fit: Fit, rows: Floats, replayed: int, gauge: StormGauge | None) -> None:
-    """Give the monitor a baseline from these rows, which end with its latest. On an error it is as it was."""
+def _adopt(monitor: MonitorRecord, baseline: Baseline, rows: int, replayed: int) -> None:
     state = state_of(monitor)
-    is_differenced = monitor.transform.takes_differences
-    baseline = train_baseline(fit, rows, replayed, gauge, state, monitor.options, is_differenced)
     monitor.signals = baseline.signals
     monitor.calibration = baseline.calibration
-    state.trained_rows = len(rows) - replayed
+    state.trained_rows = rows - replayed
     state.trained_at = monitor.last_row - replayed
     state.serial += 1
 
 
+def _known_echoes(monitor: MonitorRecord) -> list[int]:
+    scores = monitor.signals[0].scores
+    return scores.echoes if scores else []
+
+
+def retrain(monitor: MonitorRecord, rows: Floats, replayed: int, gauge: StormGauge | None) -> None:
+    """Under the same fit, train the signals on these rows, which end with the monitor's latest."""
+    train = partial(
+        train_baseline,
+        monitor.fit,
+        gauge=gauge,
+        state=state_of(monitor),
+        is_differenced=monitor.transform.takes_differences,
+        echoes=_known_echoes(monitor),
+    )
+    try:
+        baseline = train(rows, replayed, options=monitor.options)
+    except SeqmonError:
+        # Nothing in the rows moves, or they cannot fall by --min-change. The first history could be trained on.
+        rows = np.concatenate([monitor.history.values, rows])
+        baseline = train(rows, replayed, options=replace(monitor.options, min_change=None))
+    _adopt(monitor, baseline, len(rows), replayed)
+
+
 def _refit(monitor: MonitorRecord, rows: Floats, replayed: int, is_afresh: bool) -> None:
+    """On an error the monitor is as it was."""
     state = state_of(monitor)
+    options = monitor.options
     old = monitor.fit
     history = rows[: len(rows) - replayed].copy()
-    is_stuck = bool(old.at_bound) and state.refits % FRESH_SEARCH_EVERY == FRESH_SEARCH_EVERY - 1
-    fit = rounded_fit(fit_model(old.model, history, start=None if is_afresh or is_stuck else old))
-    retrain(monitor, fit, rows, replayed, trained_gauge(fit, rows, monitor.options))
+    is_due = state.refits % AFRESH_EVERY == AFRESH_EVERY - 1
+    start = None if is_afresh or (is_due and old.at_bound) else old
+    fit = rounded_fit(fit_model(old.model, history, start))
+    gauge = trained_gauge(fit, rows, options)
+    echoes = [] if is_afresh or is_due else _known_echoes(monitor)
+    baseline = train_baseline(fit, rows, replayed, gauge, state, options, monitor.transform.takes_differences, echoes)
+    _adopt(monitor, baseline, len(rows), replayed)
     monitor.fit = fit
     monitor.find_stderr = partial(standard_errors, fit, history, fit.model.has_correlated_psi)
     vars(monitor).pop("stderr", None)
@@ -173,6 +201,6 @@ def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = Fal
                 notices.append(Notice(monitor.k, time_at(monitor, now), message))
         state.is_failing = monitor.fit is old
     if monitor.fit is old:
-        retrain(monitor, old, rows, replayed, trained_gauge(old, rows, monitor.options))
+        retrain(monitor, rows, replayed, trained_gauge(old, rows, monitor.options))
     state.next_review = _next_renewal(monitor.fit, state, now, len(rows) - replayed)
     return notices

@@ -66,6 +66,7 @@ def standing_status(monitor: MonitorRecord) -> StandingStatus:
     state = state_of(monitor)
     end = monitor.last_row
     course = state.course
+    episode = state.open_episode
     is_volatility = monitor.fit.model.is_volatility
     start = max(end - (VOLATILITY_ROWS if is_volatility else LEVEL_ROWS), course.change if course else 0)
     normal_end = course.start if course else end
@@ -75,8 +76,8 @@ def standing_status(monitor: MonitorRecord) -> StandingStatus:
     else:
         now, usual = _levels(monitor, start, normal_end)
     return StandingStatus(
-        in_episode=course is not None,
-        direction=state.episodes[-1].alarms[-1].direction if course else None,
+        in_episode=episode is not None,
+        direction=episode.alarms[-1].direction if episode else None,
         measure="volatility" if is_volatility else "level",
         now=now,
         usual=usual,

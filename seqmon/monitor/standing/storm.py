@@ -24,7 +24,8 @@ from seqmon.signals.trained import TrainedSignal
 WINDOWS = {8: 1.0, 16: 1.15, 32: 1.4}
 LONGEST = max(WINDOWS)
 # The usual variance averages the squares that have left the windows, and forgets them over this many rows.
-MEMORY = 200
+MEMORY = 300
+USUAL_ROWS = 4 * MEMORY
 # There a square counts for at most this many times the usual one.
 LARGEST_SQUARE = 25.0
 # Two moves are one misprinted price if what is left of them is under this share of the larger.
@@ -32,7 +33,7 @@ CANCELLED = 1 / 3
 # In standard units. Prices that have stood still for years must not leave a variance of zero.
 SMALLEST_VARIANCE = 1e-12
 
-_WEIGHTS: Floats = np.exp(np.arange(1.0 - 5 * MEMORY, 1.0) / MEMORY)
+_WEIGHTS: Floats = np.exp(np.arange(1.0 - USUAL_ROWS, 1.0) / MEMORY)
 
 # The layout of the state.
 USUAL, IS_HELD, TAIL = range(3)

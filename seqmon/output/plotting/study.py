@@ -67,7 +67,7 @@ def draw_study(
         for figure, (monitors, curves) in zip(figures, groups.items(), strict=True):
             axes = figure.subplots()
             (_alarm_curves if monitors else _rejection_curves)(axes, curves)
-            for level in {cell.procedure.level for cell, *_ in curves}:
+            for level in {cell.procedure.level for cell, *_ in curves if not cell.is_standing}:
                 axes.axhline(level, color="black", linestyle="--", linewidth=0.8, label=f" level {level:g}")
             axes.set_ylim(0, min(axes.get_ylim()[1], 1.02))
             axes.margins(x=0.04)
