@@ -16,6 +16,7 @@ HARMONICS = 12
 SLIP = 0.13
 MOST_TRIED = 60
 SEARCHED_ROWS = 8192
+ROUND_ROWS = 256
 
 
 def _whitened(values: Floats) -> Floats:
@@ -29,6 +30,9 @@ def _whitened(values: Floats) -> Floats:
 
 def _strongest_frequency(values: Floats) -> float | None:
     """In cycles a row; None if no wave stands out from those near it."""
+    if len(values) > 8 * ROUND_ROWS:
+        # A length with a large prime factor takes the transform ten times as long.
+        values = values[len(values) % ROUND_ROWS :]
     rows = len(values)
     padding = 16
     power = np.abs(np.fft.rfft(values, padding * rows)) ** 2

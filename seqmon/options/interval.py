@@ -7,7 +7,7 @@ from seqmon.options.declare import POSITIVE, Parser
 
 YEAR_SECONDS = 365.25 * 86_400
 DEFAULT_YEARS = 10
-DEFAULT_ROWS = 10_000
+DEFAULT_ROWS = 25_000
 # An episode lasts some tens of rows, so alarms cannot come much more often than this.
 FEWEST_ROWS = 100
 MOST_ROWS = 1e15

@@ -23,7 +23,7 @@ class MonitorOptions:
         None,
         INTERVAL,
         "Make a standing watch, which renews its fit and goes on after alarms, with this mean time between false "
-        "alarms: a duration such as 10y, or a number of rows. auto is 10y, or 10,000 rows for data without times.",
+        "alarms: a duration such as 10y, or a number of rows. auto is 10y, or 25,000 rows for data without times.",
     )
     signal: tuple[str, ...] = option(
         (),

@@ -21,7 +21,7 @@ NOISE = np.random.default_rng(0).normal(size=520)
 @pytest.mark.parametrize(
     ("given_as", "spelling", "days", "rows"),
     [("10 years", "10y", 3652.5, None), ("6mo", "6mo", 182.625, None), ("36h", "36h", 1.5, None),
-     (2520, "2520", None, 2520), ("1e6 rows", "1000000", None, 1e6), ("auto", "auto", 3652.5, 10_000)],
+     (2520, "2520", None, 2520), ("1e6 rows", "1000000", None, 1e6), ("auto", "auto", 3652.5, 25_000)],
 )  # fmt: skip
 def test_intervals(given_as, spelling, days, rows):
     interval = Interval.parse(given_as)

@@ -10,7 +10,6 @@ from seqmon.clock import NO_TIME
 from seqmon.errors import SeqmonError
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit, fit_model, standard_errors
-from seqmon.models.seasonal import shows_new_cycle
 from seqmon.monitor.episodes import StandingState
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Notice
@@ -47,7 +46,7 @@ MOST_SEASONAL_ROWS = 6_000
 # It is renewed after this share of its own rows. One that has no cycles may wait for this share of the interval, up
 # to these rows, once its normal is old enough.
 RENEWAL_SHARE = 1 / 3
-INTERVAL_SHARE = 1 / 4
+INTERVAL_SHARE = 1 / 3
 LONGEST_WAIT = 20_000
 # The rows a year are counted over this many.
 PACE_ROWS = 6_000
@@ -170,8 +169,11 @@ def _episodes_were_a_cycle(monitor: MonitorRecord) -> bool:
     """Weekends or winters raise alarms until their cycle is known, and it never would be if they stayed left out."""
     state = state_of(monitor)
     oldest = oldest_kept(monitor)
-    if not state.gaps and state.normal_start <= oldest:
+    if "auto" not in monitor.fit.model.options.season or (not state.gaps and state.normal_start <= oldest):
         return False
+    # Imported here, so that a daily run on prices does not load the cycles.
+    from seqmon.models.seasonal import shows_new_cycle
+
     with np.errstate(all="ignore"):
         return shows_new_cycle(monitor.fit.model, monitor.fit.units, rows_between(monitor, oldest, monitor.last_row))
 
