@@ -11,15 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.calibration.limits.scan import ScanLaw
-from seqmon.calibration.scan_limits import set_limits
+from seqmon.calibration.scan_limits import limit_to_level
 from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.sampling import Sampler, sampling_of
 from seqmon.models.units import Units
 from seqmon.options import MonitorOptions
 from seqmon.signals.registry import SIGNALS
-from seqmon.signals.trained import monitored_model, train
+from seqmon.signals.trained import chosen_detector, monitored_model, train
 
 Progress = Callable[[int, int], None]
 """Told how many of how many steps are done."""
@@ -56,8 +55,8 @@ class Replication:
     n: int
     rows: int
     options: MonitorOptions
-    law: ScanLaw | None = None
-    """For the scan: the limits of its windows, which the simulated critical value then scales."""
+    horizon: int | None = None
+    """Of the real watch, for the limits of a scan's windows, which the simulated critical values then scale."""
 
     def _refit(self, series: Floats, truth: Floats) -> tuple[Floats, Floats, Units]:
         """The series as a monitor would see it, the estimate for that, and the units that lead back."""
@@ -76,19 +75,24 @@ class Replication:
     def _watched(self) -> Model:
         return monitored_model(self.model, self.options)
 
-    def _peak(self, name: str, theta: Floats, data: Floats) -> float:
-        trained = train(self._watched, name, theta, data[: self.n], self.options)
-        if self.law:
-            set_limits(trained, self.law, self.options)
-        path = trained.advance(data[self.n :], self.n, 0)
-        shape = trained.detector.boundary_shape(self.n, 0, self.rows)
-        return (path if shape is None else path / shape).max()
+    def _peaks(self, names: Sequence[str], theta: Floats, data: Floats) -> dict[str, float]:
+        history = data[: self.n]
+        signals = [train(self._watched, name, theta, history, self.options) for name in names]
+        if self._is_scan:
+            limit_to_level(signals, theta, history, self.horizon, self.options)
+        shape = signals[0].detector.boundary_shape(self.n, 0, self.rows)
+        paths = {each.name: each.advance(data[self.n :], self.n, 0) for each in signals}
+        return {name: (path if shape is None else path / shape).max() for name, path in paths.items()}
+
+    @property
+    def _is_scan(self) -> bool:
+        return chosen_detector(self.model, self.options) == "scan"
 
     @property
     def draws(self) -> int:
         """Series for each run. Over a long watch the size signals have heavy tails, and need no fit."""
         cheap = self.options.covariance != "hac" and not all(SIGNALS[name].needs_fit for name in self.names)
-        return CHEAP_DRAWS if cheap and self.rows >= LONG_WATCH_ROWS else 1
+        return CHEAP_DRAWS if cheap and self.rows >= LONG_WATCH_ROWS and not self._is_scan else 1
 
     def _truth(self, rng: np.random.Generator) -> Floats:
         """Parameters that might be the true ones, so that the boundary allows for the estimate's error."""
@@ -102,11 +106,11 @@ class Replication:
     def _run(self, truth: Floats, rng: np.random.Generator) -> list[list[float]]:
         length = self.n + self.rows
         data, theta, _ = self._refit(self.sampler(truth, length, rng), truth)
-        first = {name: self._peak(name, theta, data) for name in self.names}
+        first = self._peaks(self.names, theta, data)
         rows = [list(first.values())]
         for _ in range(self.draws - 1):
             data = self.sampler(truth, length, rng)
-            cheap = {name: self._peak(name, truth, data) for name in self.names if not SIGNALS[name].needs_fit}
+            cheap = self._peaks([name for name in self.names if not SIGNALS[name].needs_fit], truth, data)
             rows.append(list((first | cheap).values()))
         return rows
 

@@ -10,8 +10,8 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.calibration.bootstrap import Progress, Replication, simulate_peaks
 from seqmon.calibration.limits import critical_value
-from seqmon.calibration.limits.scan import law_at_level
-from seqmon.calibration.scan_limits import count_sides, limit_to_level
+from seqmon.calibration.limits.scan import ScanLaw
+from seqmon.calibration.scan_limits import limit_to_level
 from seqmon.detectors.scan import ScanDetector
 from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.errors import FitError
@@ -56,14 +56,15 @@ class Calibration:
 
 def needs_no_simulation(model: Model, options: MonitorOptions) -> bool:
     """Whether the boundary comes from the scan's formula."""
-    return options.calibration == "auto" and chosen_detector(model, options) == "scan"
+    asks_for_runs = options.calibration != "auto" or options.replicates is not None
+    return not asks_for_runs and chosen_detector(model, options) == "scan"
 
 
 def chosen_method(model: Model, theta: Floats, rows: int, options: MonitorOptions) -> str:
     if options.calibration != "auto":
         return options.calibration
-    if needs_no_simulation(model, options):
-        return "formula"
+    if chosen_detector(model, options) == "scan":
+        return "formula" if needs_no_simulation(model, options) else "bootstrap"
     enough = min(max(LIMIT_LAW_ROWS, LIMIT_LAW_MEMORIES * model.memory(theta)), ALWAYS_LIMIT_LAW_ROWS)
     return "asymptotic" if rows >= enough else "bootstrap"
 
@@ -136,7 +137,9 @@ def bootstrap(
     horizon: int | None,
     options: MonitorOptions,
     progress: Progress | None = None,
+    law: ScanLaw | None = None,
 ) -> Calibration:
+    """`law` is that of a scan."""
     model = fit.model
     n = len(history)
     rows = min(horizon or math.inf, max(SIMULATED_RATIO * n, SIMULATED_ROWS))
@@ -145,12 +148,10 @@ def bootstrap(
     theta = sampling.sampler_theta(fit.theta, data)
     sampler = sampling.sampler(fit.theta, data)
     names = [each.name for each in signals]
-    is_scan = isinstance(signals[0].detector, ScanDetector)
-    law = law_at_level(options.level, count_sides(signals), horizon) if is_scan else None
+    replication = Replication(model, theta, sampler, names, n, int(rows), options, horizon)
     if law and rows != horizon:
         # The rows past those simulated keep their share of the level.
         options = replace(options, level=options.level * law.share_within(int(rows)))
-    replication = Replication(model, theta, sampler, names, n, int(rows), options, law)
     replicates = options.replicates or default_replicates(model, options.level)
     peaks = simulate_peaks(replication, replicates, progress)
     peaks = peaks[np.isfinite(peaks).all(axis=1)]
@@ -162,7 +163,7 @@ def bootstrap(
         )
     extrapolated = options.level * runs < TAIL_RUNS and options.level < 0.2
     critical = (_extrapolated_quantiles if extrapolated else _joint_quantiles)(peaks, options.level, _shares(signals))
-    if rows != horizon and not is_scan:
+    if rows != horizon and not law:
         whole, part = (
             asymptotic(signals, n, end, replace(options, horizon_ratio=None)) for end in (horizon, int(rows))
         )
@@ -181,8 +182,10 @@ def calibrate(
     """The boundaries of freshly trained signals, by `options.calibration`, which `chosen_method` has settled."""
     if options.calibration == "asymptotic":
         return asymptotic(signals, len(history), horizon, options)
+    law = None
     if isinstance(signals[0].detector, ScanDetector):
-        critical = limit_to_level(signals, options.level, horizon, options)
+        with np.errstate(all="ignore"):
+            law = limit_to_level(signals, fit.theta, fit.units.standardise(history), horizon, options)
         if options.calibration == "formula":
-            return Calibration("formula", (critical,) * len(signals))
-    return bootstrap(fit, history, signals, horizon, options, progress)
+            return Calibration("formula", (law.critical,) * len(signals))
+    return bootstrap(fit, history, signals, horizon, options, progress, law)

@@ -11,7 +11,9 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_level, law_at_rate
+from seqmon.calibration.swing_limits import cautious, swing_limits
 from seqmon.detectors.scan import STEADY_ROWS, ScanDetector, rising_shape
+from seqmon.models.garch.dynamics import VarianceDynamics, garch_in, variance_dynamics
 from seqmon.numerics.autocorrelation import fit_autoregression, variance_ratios
 from seqmon.options import MonitorOptions
 from seqmon.signals.normal_scores import FAR
@@ -27,6 +29,11 @@ UNSEEN_WEIGHT = 0.3
 TILTS = np.geomspace(1e-3, 10, 48)
 # With an open end, tails are judged at the height that the boundary has after this many rows.
 TYPICAL_AGE = 5 * STEADY_ROWS
+
+# For GARCH, as fitted to simulations: how much the fit's error widens a long window, and how much faster an open
+# end's boundary must rise, since swings have exponential tails.
+MISSED_SWINGS = 4.0
+SWING_GROWTH = 2.0
 
 
 def _own_law(values: Floats) -> tuple[Floats, Floats] | None:
@@ -91,7 +98,7 @@ def _scan_of(trained: TrainedSignal) -> ScanDetector:
     return trained.detector
 
 
-def set_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> None:
+def _ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> Floats:
     scan = _scan_of(trained)
     reference = scan.reference
     assert reference is not None
@@ -103,7 +110,7 @@ def set_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) ->
     for stream in np.flatnonzero(scan.open_sides().any(axis=1)).tolist():
         if not (reference.is_normal and reference.is_normal[stream]):
             limits[stream] = _stream_limits(reference.values[stream], law, criterion)
-    scan.set_limits(limits, law.critical, law.growth)
+    return limits
 
 
 def count_sides(signals: Sequence[TrainedSignal]) -> int:
@@ -112,18 +119,46 @@ def count_sides(signals: Sequence[TrainedSignal]) -> int:
 
 
 def limit_to_level(
-    signals: Sequence[TrainedSignal], level: float, horizon: int | None, options: MonitorOptions
-) -> float:
-    """Set the limits of freshly trained scans for one joint level, and return their critical value."""
-    law = law_at_level(level, count_sides(signals), horizon)
+    signals: Sequence[TrainedSignal], theta: Floats, history: Floats, horizon: int | None, options: MonitorOptions
+) -> ScanLaw:
+    """Set the limits of freshly trained scans for `options.level` in all, and return the law that they refer to."""
+    garch = garch_in(signals[0].signal.model)
+    if garch is None:
+        law = law_at_level(options.level, count_sides(signals), horizon)
+        for each in signals:
+            _scan_of(each).set_limits(_ranked_limits(each, law, options), law.critical, law.growth)
+        return law
+    dynamics = cautious(variance_dynamics(garch, theta, history), len(history))
+    return _limit_garch(signals, dynamics, len(history), horizon, options)
+
+
+def _limit_garch(
+    signals: Sequence[TrainedSignal],
+    dynamics: VarianceDynamics,
+    rows: int,
+    horizon: int | None,
+    options: MonitorOptions,
+) -> ScanLaw:
+    """Half of the level is for the signals of the fit, and half for those of the returns' sizes."""
+    fitted = [each for each in signals if each.signal.needs_fit]
+    level = options.level / 2 if 0 < len(fitted) < len(signals) else options.level
+    size_law = law_at_level(level, 2 if options.direction == "both" else 1, horizon)
+    law = law_at_level(level, count_sides(fitted), horizon) if fitted else size_law
+    growth = law.growth * SWING_GROWTH
+    # What the fit has missed of a swing stays in its residuals for as long as the swing lasts.
+    widening = np.sqrt(1 + MISSED_SWINGS * np.minimum(LENGTHS, 2 / dynamics.gap) / rows)
     for each in signals:
-        set_limits(each, law, options)
-    return law.critical
+        if each.signal.needs_fit:
+            limits = _ranked_limits(each, law, options) * widening
+        else:
+            limits = swing_limits(each, dynamics, rows, size_law)
+        _scan_of(each).set_limits(limits, law.critical, growth)
+    return law
 
 
 def limit_to_rate(signals: Sequence[TrainedSignal], rate: float, longest: int, options: MonitorOptions) -> float:
     """Likewise for `rate` false alarms a row in all, with windows of at most `longest` rows and a flat boundary."""
     law = law_at_rate(rate, count_sides(signals), longest)
     for each in signals:
-        set_limits(each, law, options)
+        _scan_of(each).set_limits(_ranked_limits(each, law, options), law.critical)
     return law.critical

@@ -66,7 +66,9 @@ class MonitorOptions:
         choice("auto", "bootstrap", "asymptotic"),
         "Where the boundary comes from. auto takes a formula where one holds, and else simulates it.",
     )
-    replicates: int | None = option(None, whole(20, 1_000_000), "Simulated runs of the bootstrap.")
+    replicates: int | None = option(
+        None, whole(20, 1_000_000), "Simulated runs of the bootstrap. For the scan, this asks for one."
+    )
     seed: int = option(0, whole(0), "Seed of the simulation.")
     shocks: str = option(
         "capped",

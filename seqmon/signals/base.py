@@ -23,6 +23,8 @@ class Signal(ABC):
     name: ClassVar[str]
     needs_fit: ClassVar[bool] = True
     """Whether its values depend on `theta`."""
+    ignores_outliers: ClassVar[bool] = False
+    """Whether a lone outlier leaves its values as they are."""
 
     @classmethod
     def suits(cls, model: Model) -> bool:

@@ -4,10 +4,10 @@ Whatever the data's law, the scores are then nearly normal, or have a law of few
 A value far beyond the history's range scores nothing while it is alone, and more with each one that follows it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from seqmon.arrays import Floats, packed, unpacked
 from seqmon.detectors.base import Document
 from seqmon.numerics.checks import is_finite, require
 from seqmon.numerics.kernels import fastest, kernel
-from seqmon.numerics.kernels.elementary import at_once, where
+from seqmon.numerics.kernels.elementary import at_once, summed, where
 
 # The scores at whose quantiles the map from values to scores bends. Past the last it goes on straight.
 BENDS = (-2.33, -1.7, -1.2, -0.8, -0.4, 0.0, 0.4, 0.8, 1.2, 1.7, 2.33)
@@ -35,12 +35,13 @@ NEAREST_FAR = 2.6
 FAR_IN_SKEWED = 4.3
 # Later in a run, only half of what lies beyond that counts, so that three moderate outliers are no alarm.
 HIGHEST = 10.0
+WILD = 8.0
 # Where scores come from the model's law and not from ranks, a run begins with one that is merely high.
 HIGH = 2.3
 AFTER_HIGH = 4.5
 
 # A run is counted over this many rows, besides those that one wrong value spoils.
-RUN_ROWS = 3
+RUN_ROWS = 4
 LONGEST_ECHO = 32
 
 # A stream's constants are these, then the start of each piece and the end of the last, then each piece's slope.
@@ -69,67 +70,83 @@ def _interpolate(values: Floats, constants: Floats, out: Floats) -> None:
 
 
 @kernel
-def _score_in_run(score: float, flags: Floats, now: int, constants: Floats) -> float:
-    """What a score counts for, given which rows before `now` were far: 1 above, -1 below."""
+def _score_in_run(raw: Floats, now: int, constants: Floats) -> float:
+    """What the score at `now` counts for, given those before it."""
+    score = raw[now]
     echo = int(constants[ECHO])
     side = 1.0 if score > 0 else -1.0
+    limit = constants[RUN_ABOVE] if score > 0 else -constants[RUN_BELOW]
     run = 0
+    wild = 0
     is_echo = False
     is_confirmed = False
     for lag in range(1, echo + RUN_ROWS + 1):
-        flag = flags[now - lag]
-        run += flag == side
-        is_echo = is_echo or (lag <= echo and flag != 0)
-        is_confirmed = is_confirmed or (echo < lag <= echo + 2 and flag == side)
-    if not is_confirmed:
-        is_far = not constants[FAR_BELOW] <= score <= constants[FAR_ABOVE]
-        return 0.0 if is_echo or is_far else score
-    size = abs(score)
-    if run < constants[LONG_RUN]:
-        return side * min(size, constants[SECOND_SCORE])
-    return side * min(size, (size + SECOND) / 2)
+        earlier = raw[now - lag]
+        run += side * earlier > limit
+        wild += side * earlier > WILD
+        is_echo = is_echo or (lag <= echo and not constants[RUN_BELOW] <= earlier <= constants[RUN_ABOVE])
+        is_confirmed = is_confirmed or (echo < lag <= echo + 2 and side * earlier > limit)
+    # Wild values hardly ever come together by chance, so they count in full as soon as one wrong value is ruled out.
+    if wild >= 2 and run >= echo + 2:
+        return score
+    if is_confirmed and run >= constants[LONG_RUN]:
+        return side * min(abs(score), (abs(score) + SECOND) / 2)
+    if is_confirmed:
+        return side * min(abs(score), constants[SECOND_SCORE])
+    if is_echo:
+        return 0.0
+    if constants[FAR_BELOW] <= score <= constants[FAR_ABOVE]:
+        return score
+    # Alone, it only carries on what both rows before it have shown.
+    return side * max(min(side * raw[now - 1], side * raw[now - 2], limit), 0.0)
 
 
 @kernel
-def _judge_runs(scores: Floats, constants: Floats, earlier: Floats, flags: Floats) -> None:
-    """`flags` is room for `earlier` and the rows. Only far rows and their echoes are visited, since few are."""
+def _judge_runs(scores: Floats, constants: Floats, earlier: Floats, room: Floats) -> None:
+    """`earlier` has the last scores before they were judged. Only far rows and their echoes are visited."""
     kept = len(earlier)
-    for t in at_once(kept):
-        flags[t] = earlier[t]
-    new = flags[kept:]
+    raw = room[: kept + len(scores)]
+    new = raw[kept:]
+    latest = raw[len(scores) :]
     above = constants[RUN_ABOVE]
     below = constants[RUN_BELOW]
+    far_rows = 0
+    for t in at_once(kept):
+        raw[t] = earlier[t]
     for t in at_once(len(scores)):
-        new[t] = where(scores[t] > above, 1.0, 0.0) - where(scores[t] < below, 1.0, 0.0)
-    visited = kept
-    for far in np.flatnonzero(flags[: kept + len(scores)]):
-        last = min(int(far) + int(constants[ECHO]) + 1, kept + len(scores))
-        for now in range(max(int(far), visited), last):
-            if scores[now - kept] == scores[now - kept]:
-                scores[now - kept] = _score_in_run(scores[now - kept], flags, now, constants)
-        visited = max(last, visited)
-    latest = flags[len(scores) :]
+        new[t] = scores[t]
     for t in at_once(kept):
         earlier[t] = latest[t]
+    for t in at_once(len(raw)):
+        far_rows += summed((raw[t] > above) | (raw[t] < below))
+    if far_rows == 0:
+        return
+    visited = kept
+    for far in np.flatnonzero((raw > above) | (raw < below)):
+        last = min(int(far) + int(constants[ECHO]) + 1, len(raw))
+        for now in range(max(int(far), visited), last):
+            # The product keeps a NaN.
+            scores[now - kept] = _score_in_run(raw, now, constants) + 0 * raw[now]
+        visited = max(last, visited)
 
 
 @kernel
-def score_streams(values: Floats, constants: Floats, state: Floats, flags: Floats, out: Floats) -> None:
-    """Fill `out` with each stream's scores. `flags` is room for a row of the state and a chunk."""
+def score_streams(values: Floats, constants: Floats, state: Floats, room: Floats, out: Floats) -> None:
+    """Fill `out` with each stream's scores. `room` is for a row of the state and a chunk."""
     for stream in range(len(out)):
         own = constants[stream]
         source = values[int(own[SOURCE])]
         for first in range(0, len(source), CHUNK):
             scores = out[stream, first : first + CHUNK]
             _interpolate(source[first:], own, scores)
-            _judge_runs(scores, own, state[stream], flags)
+            _judge_runs(scores, own, state[stream], room)
 
 
 @lru_cache(maxsize=1)
 def _normal_law() -> tuple[Floats, Floats]:
     """Chances, and the normal quantile of each."""
     quantiles = np.linspace(-6, 6, 601)
-    return np.array(list(map(NormalDist().cdf, quantiles))), quantiles
+    return np.array([math.erfc(-each / math.sqrt(2)) / 2 for each in quantiles]), quantiles
 
 
 @lru_cache(maxsize=32)
@@ -207,6 +224,14 @@ def ranked_stream(source: int, history: Floats, is_level: bool) -> Floats:
     return constants
 
 
+def without_run_rule(constants: Floats) -> Floats:
+    """The constants of the same stream, in which no value is far."""
+    unjudged = constants.copy()
+    unjudged[[FAR_BELOW, RUN_BELOW]] = -2 * HIGHEST
+    unjudged[[FAR_ABOVE, RUN_ABOVE]] = 2 * HIGHEST
+    return unjudged
+
+
 def unranked_stream(source: int, centre: float) -> Floats:
     """The constants of a stream whose values are normal scores already, about this centre."""
     scores = np.array([-HIGHEST, HIGHEST])
@@ -222,7 +247,7 @@ class NormalScores:
     constants: Floats
     """A row for each stream."""
     state: Floats
-    """Which of each stream's latest rows were far."""
+    """Each stream's latest scores, before they were judged."""
 
     @classmethod
     def of(cls, streams: Sequence[Floats], echoes: Sequence[int]) -> Self:
@@ -247,9 +272,9 @@ class NormalScores:
         """The streams of a signal's next values."""
         rows = values.shape[1]
         scores = np.empty((len(self.constants), rows))
-        flags = np.empty(self.state.shape[1] + min(rows, CHUNK))
+        room = np.empty(self.state.shape[1] + min(rows, CHUNK))
         score = fastest(score_streams, rows, 0.2 * len(scores))
-        score(np.ascontiguousarray(values), self.constants, self.state, flags, scores)
+        score(np.ascontiguousarray(values), self.constants, self.state, room, scores)
         return scores
 
     def each_alone(self, values: Floats) -> Floats:
@@ -266,16 +291,16 @@ class NormalScores:
         return {"ranks": packed(self.constants)}
 
     def progress_document(self) -> Document:
-        return {"far": packed(self.state)}
+        return {"latest_scores": packed(self.state)}
 
     @classmethod
     def restore(cls, fitted: Document, progress: Document) -> Self:
         constants = unpacked(fitted["ranks"]).reshape(-1, CONSTANTS).copy()
-        return cls(constants, unpacked(progress["far"]).reshape(len(constants), -1).copy())
+        return cls(constants, unpacked(progress["latest_scores"]).reshape(len(constants), -1).copy())
 
     def check(self, components: int) -> None:
         require(np.isfinite(self.constants).all(), "ranks")
-        require(np.isin(self.constants[:, SOURCE], range(components)).all(), "ranks")
+        require(set(self.constants[:, SOURCE].tolist()) <= set(range(components)), "ranks")
         echoes = self.constants[:, ECHO]
-        require(np.isin(echoes, range(LONGEST_ECHO + 1)).all(), "ranks")
+        require(set(echoes.tolist()) <= set(range(LONGEST_ECHO + 1)), "ranks")
         require(is_finite(self.state, len(echoes), int(echoes.max()) + RUN_ROWS), "ranks")

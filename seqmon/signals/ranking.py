@@ -13,7 +13,14 @@ from seqmon.models.fitting import Fit
 from seqmon.models.units import robust_size
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
-from seqmon.signals.normal_scores import HIGHEST, LONGEST_ECHO, NormalScores, ranked_stream, unranked_stream
+from seqmon.signals.normal_scores import (
+    HIGHEST,
+    LONGEST_ECHO,
+    NormalScores,
+    ranked_stream,
+    unranked_stream,
+    without_run_rule,
+)
 
 # The wrong value with which the echo is measured, in standard deviations, and the rows that come before it.
 TRIAL_SIZE = 1000.0
@@ -86,7 +93,7 @@ def _takes(model: Model, data: Floats) -> bool:
     return True
 
 
-def _trial_scores(signal: Signal, scores: NormalScores, data: Floats, wrong: Floats) -> Floats | None:
+def _trial_scores(signal: Signal, start: Floats, scores: NormalScores, data: Floats, wrong: Floats) -> Floats | None:
     """The scores from a wrong value onwards, where it has made them the highest; else 0."""
     rows = data[-(TRIAL_LEAD + signal.model.warmup + LONGEST_ECHO + 1) :]
     first = max(len(rows) - LONGEST_ECHO - 1, min(TRIAL_LEAD, len(rows) // 3))
@@ -94,19 +101,18 @@ def _trial_scores(signal: Signal, scores: NormalScores, data: Floats, wrong: Flo
     spoilt[first : first + len(wrong), 0] += wrong
     try:
         signal.model.check(spoilt)
-        start = signal.starting_state(data)
         clean, trial = (scores.each_alone(signal.values(each, start.copy()))[:, first:] for each in (rows, spoilt))
     except DataError:
         return None
     return np.where((np.abs(trial) > HIGHEST - 0.01) & (np.abs(clean) < HIGHEST - 0.01), trial, 0.0)
 
 
-def _echoes(signal: Signal, scores: NormalScores, history: History) -> list[int]:
+def _echoes(signal: Signal, start: Floats, scores: NormalScores, history: History) -> list[int]:
     """For each stream: how many rows after its own one wrong value spoils, found by trying one."""
     size = np.ceil(TRIAL_SIZE * robust_size(history.data[:, 0] - np.median(history.data[:, 0])))
     is_paired = history.is_differenced or signal.model.is_volatility
     errors = [np.array([size]), np.array([size, -size])][: 1 + is_paired]
-    trials = [_trial_scores(signal, scores, history.data, wrong) for wrong in errors]
+    trials = [_trial_scores(signal, start, scores, history.data, wrong) for wrong in errors]
     spoilt = [trial for trial in trials if trial is not None]
     if not spoilt:
         return [min(signal.model.warmup, LONGEST_ECHO)] * len(scores.sources)
@@ -133,9 +139,9 @@ def _streams(signal: Signal, options: MonitorOptions) -> list[tuple[int, int]]:
 
 
 def train_scores(
-    signal: Signal, values: Floats, history: History, options: MonitorOptions
+    signal: Signal, start: Floats, values: Floats, history: History, options: MonitorOptions
 ) -> tuple[NormalScores, Reference]:
-    """The normal scores of a signal that had these values over the history, and what a detector learns from.
+    """The normal scores of a signal, and what a detector learns from. From `start` it had these `values`.
 
     Under `--min-change` a stream is ranked against the history as it would be after that change, so that a smaller
     one still scores below zero.
@@ -143,7 +149,8 @@ def train_scores(
     streams = _streams(signal, options)
     ranked = dict.fromkeys((1, 0, -1), values)
     if history.margins is not None:
-        ranked = {side: signal.over_series(data) for side, data in history.margins.items()}
+        warmup = signal.model.warmup
+        ranked = {side: signal.values(data, start.copy())[:, warmup:] for side, data in history.margins.items()}
         streams = [(component, side) for component, side in streams if side in ranked]
     as_given = [signal.model.has_normal_residuals and component in signal.levels for component, _ in streams]
     constants = []
@@ -153,9 +160,12 @@ def train_scores(
             constants.append(unranked_stream(component, centre=float(np.mean(own - values[component]))))
         else:
             constants.append(ranked_stream(component, own, is_level=component in signal.levels))
-    echoes = history.echoes
+    if signal.ignores_outliers:
+        constants = [without_run_rule(each) for each in constants]
+    # Only a fit carries a wrong value on to later rows.
+    echoes = history.echoes if signal.needs_fit else [0] * len(streams)
     if len(echoes) != len(streams):
-        echoes = _echoes(signal, NormalScores.of(constants, [0] * len(streams)), history)
+        echoes = _echoes(signal, start, NormalScores.of(constants, [0] * len(streams)), history)
     scores = NormalScores.of(constants, echoes)
     untouched = scores.fork()
     seen = scores.advance(values)

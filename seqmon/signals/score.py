@@ -2,9 +2,11 @@
 
 from seqmon.arrays import Floats
 from seqmon.models.fitting import identified
+from seqmon.models.garch.dynamics import garch_in
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 from seqmon.signals.residual_parts import ResidualParts
+from seqmon.signals.tracked_size import TrackedSize
 
 
 class Score(Signal):
@@ -22,6 +24,10 @@ class Score(Signal):
         return [index for index in identified(self.model, self.theta) if index in wanted]
 
     def for_ranking(self, options: MonitorOptions) -> Signal:
+        garch = garch_in(self.model)
+        # A standing watch renews its fit, so it needs no allowance for long swings.
+        if garch and not (garch.has_constant or garch.has_arma or options.params or options.false_alarm_every):
+            return TrackedSize(self.model, self.theta)
         parts = ResidualParts(self.model, self.theta)
         if options.is_directed:
             return parts

@@ -6,6 +6,8 @@ It answers to a crash, in which large moves come thick and fast, and not at all 
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.options import MonitorOptions
+from seqmon.signals.base import Signal
 from seqmon.signals.sizes import LAST_SIZES, TYPICAL, SizeSignal
 
 # In medians, which is 20 standard deviations. Without a limit the surge would have no variance under heavy tails.
@@ -14,12 +16,28 @@ SURGE_LIMIT = 30.0
 
 class Surge(SizeSignal):
     name = "surge"
+    ignores_outliers = True
 
-    def values(self, data: Floats, state: Floats) -> Floats:
+    def _smaller_sizes(self, data: Floats, state: Floats) -> Floats:
         sizes = np.empty(2 + len(data))
         sizes[:2] = state[LAST_SIZES:]
         self.sizes(data, state, out=sizes[2:])
         state[LAST_SIZES:] = sizes[-2:]
-        smaller = np.minimum(sizes[2:], sizes[:-2])
+        return np.minimum(sizes[2:], sizes[:-2])
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        smaller = self._smaller_sizes(data, state)
         np.minimum(smaller, SURGE_LIMIT * state[TYPICAL], out=smaller)
         return np.square(smaller, out=smaller)[None, :]
+
+    def for_ranking(self, options: MonitorOptions) -> Signal:
+        return LogSurge(self.model, self.theta)
+
+
+class LogSurge(Surge):
+    """It has the same ranks, and beyond the history's range it tells a storm from a hundredfold change."""
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        smaller = self._smaller_sizes(data, state)
+        smaller += state[TYPICAL] / 2
+        return np.log(smaller, out=smaller)[None, :]

@@ -116,8 +116,6 @@ def chosen_detector(model: Model, options: MonitorOptions) -> str:
 
 def _suits_sums(model: Model, options: MonitorOptions) -> bool:
     """Whether `--params` asks to tell apart parameters that only the whitened scores separate."""
-    if options.false_alarm_every is None and "surge" in model.default_signals:
-        return True
     return bool(options.params) and not ResidualParts(model, np.zeros(0)).has_one_for_each_parameter
 
 
@@ -152,12 +150,13 @@ def train(model: Model, name: str, theta: Floats, history: Floats | History, opt
     signal = SIGNALS[name](model, theta)
     if is_ranked:
         signal = signal.for_ranking(options)
-    state = signal.starting_state(history.data)
+    start = signal.starting_state(history.data)
+    state = start.copy()
     values = signal.values(history.data, state)[:, model.warmup :]
     scores = None
     components = signal.components
     if is_ranked:
-        scores, reference = train_scores(signal, values, history, options)
+        scores, reference = train_scores(signal, start, values, history, options)
         components = tuple(components[source] for source in scores.sources)
     else:
         bandwidth = signal.bandwidth(len(history.data), options)

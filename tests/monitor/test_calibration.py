@@ -65,7 +65,9 @@ def test_a_level_too_small_for_the_replicates_is_said_to_be_extrapolated():
 def test_the_boundary_depends_on_the_seed_and_not_on_the_threads(monkeypatch):
     def boundary(threads, seed):
         monkeypatch.setattr(bootstrap, "_threads", threads)
-        return seqmon.fit(noise(300) * np.repeat([1, 2, 1], 100), replicates=60, seed=seed, horizon=300).boundary
+        return seqmon.fit(
+            noise(300) * np.repeat([1, 2, 1], 100), detector="page", replicates=60, seed=seed, horizon=300
+        ).boundary
 
     monkeypatch.setattr(bootstrap, "THREADED_RUN_SECONDS", 0)
     assert boundary(1, 0) == boundary(3, 0) != boundary(1, 1)

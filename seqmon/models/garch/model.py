@@ -75,7 +75,7 @@ class Garch(Model):
     def min_rows(self) -> int:
         return max(30, super().min_rows)
 
-    def _by_side(self, theta: Floats) -> Floats:
+    def by_side(self, theta: Floats) -> Floats:
         """The parameters as the kernels take them."""
         return theta
 
@@ -83,7 +83,7 @@ class Garch(Model):
         return theta
 
     def reaction(self, theta: Floats) -> float:
-        return sum(self._by_side(theta)[self.alphas].tolist()) / self.sides
+        return sum(self.by_side(theta)[self.alphas].tolist()) / self.sides
 
     def persistence(self, theta: Floats) -> float:
         return self.reaction(theta) + sum(theta[self.betas].tolist())
@@ -119,7 +119,7 @@ class Garch(Model):
     def estimate(self, history: Floats, start: Floats | None = None) -> Estimate:
         lower, upper = self.bounds
         theta, converged = search.search(
-            self.problem(history), lower, upper, None if start is None else self._by_side(start)
+            self.problem(history), lower, upper, None if start is None else self.by_side(start)
         )
         edges = ((theta <= lower) | (theta >= upper)).tolist()
         at_bound = tuple(name for name, on_edge in zip(self.param_names, edges, strict=True) if on_edge)
@@ -144,7 +144,7 @@ class Garch(Model):
 
     def initial_state(self, theta: Floats, history: Floats) -> Floats:
         past = np.empty((self.work_rows, self.lags))
-        recursion.start(self._by_side(theta), self.shape, self._presample(history[:, 0]), past)
+        recursion.start(self.by_side(theta), self.shape, self._presample(history[:, 0]), past)
         return past.ravel()
 
     def _advance(self, theta: Floats, data: Floats, state: Floats) -> Floats:
@@ -153,7 +153,7 @@ class Garch(Model):
         values = np.ascontiguousarray(data[:, 0])
         past = state.reshape(self.work_rows, self.lags)
         advance = fastest(loss.advance, len(data), loss.MICROSECONDS)
-        advance(self._by_side(theta), self.shape, self.law, self.cap, values, past, result)
+        advance(self.by_side(theta), self.shape, self.law, self.cap, values, past, result)
         return result
 
     def scores(self, theta: Floats, data: Floats, state: Floats) -> Floats:
@@ -192,7 +192,7 @@ class Garch(Model):
         return np.array([*mean, 0.2, *reactions, *[0.8 / max(q, 1)] * q])
 
     def check_theta(self, theta: Floats) -> None:
-        if theta[self.omega] <= 0 or self._by_side(theta)[self.omega :].min() < 0:
+        if theta[self.omega] <= 0 or self.by_side(theta)[self.omega :].min() < 0:
             raise UsageError("omega must be above 0, and no shock or past variance may have a negative weight")
         if self.persistence(theta) > 1:
             raise UsageError(f"persistence is {self.persistence(theta):g}, so the series would explode; keep it to 1")
@@ -220,7 +220,7 @@ class Garch(Model):
     ) -> Floats:
         shocks = (innovations or unit_shocks(self.options.degrees_of_freedom))(rng, rows)
         generate = fastest(recursion.generate, rows, microseconds=0.25)
-        return generate(self._by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
+        return generate(self.by_side(theta), self.shape, shocks, state.reshape(-1, self.lags))[:, None]
 
 
 class Gjr(Garch):
@@ -233,7 +233,7 @@ class Gjr(Garch):
         middle = self.alphas.start + self.shock_lags
         return slice(self.alphas.start, middle), slice(middle, self.alphas.stop)
 
-    def _by_side(self, theta: Floats) -> Floats:
+    def by_side(self, theta: Floats) -> Floats:
         rises, falls = self._sides()
         converted = theta.copy()
         converted[falls] += theta[rises]

@@ -20,7 +20,7 @@ SHORT_HISTORY, MOST_REFLECTION = 500, 3.0
 FAR, FAR_SHARE = 3.5, 0.01
 
 
-def _without_outliers(model: Garch, theta: Floats, history: Floats) -> tuple[Floats, Floats, Floats]:
+def without_outliers(model: Garch, theta: Floats, history: Floats) -> tuple[Floats, Floats, Floats]:
     """The estimate, the series and its outliers, if the history is better explained with outliers set apart.
 
     An outlier added to a series has no after-effect. The recursion takes it for a shock that had none, so
@@ -44,7 +44,7 @@ def _without_outliers(model: Garch, theta: Floats, history: Floats) -> tuple[Flo
     return model.in_units(estimate, units), cleaned, history[far, 0]
 
 
-def _shocks(model: Garch, theta: Floats, history: Floats) -> Floats:
+def own_shocks(model: Garch, theta: Floats, history: Floats) -> Floats:
     errors, variances = model.forecasts(theta, history)
     return np.minimum(np.maximum(errors / np.sqrt(variances), -LARGEST_SHOCK), LARGEST_SHOCK)
 
@@ -62,8 +62,8 @@ class GarchSampling(Sampling[Garch]):
 
     def sampler(self, theta: Floats, history: Floats) -> Sampler:
         model = self.model
-        theta, cleaned, outliers = _without_outliers(model, theta, history)
-        pool = _with_tails(_shocks(model, theta, cleaned))
+        theta, cleaned, outliers = without_outliers(model, theta, history)
+        pool = _with_tails(own_shocks(model, theta, cleaned))
         if model.has_constant:
             pool -= pool.mean()
         innovations = resampled(pool / np.sqrt(np.mean(pool**2)))
@@ -80,8 +80,8 @@ class GarchSampling(Sampling[Garch]):
     def sampler_theta(self, theta: Floats, history: Floats) -> Floats:
         """For shocks of unit variance. A robust fit leaves heavy-tailed ones more, which hides persistence."""
         model = self.model
-        theta, cleaned, _ = _without_outliers(model, theta, history)
-        shocks = _shocks(model, theta, cleaned)
+        theta, cleaned, _ = without_outliers(model, theta, history)
+        shocks = own_shocks(model, theta, cleaned)
         scaled = theta.copy()
         scaled[model.omega : model.alphas.stop] *= shocks @ shocks / len(shocks)
         persistence = model.persistence(scaled)

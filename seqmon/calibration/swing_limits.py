@@ -1,0 +1,204 @@
+"""The scan's limits for the size of GARCH returns, which swings with volatility though nothing has changed.
+
+A window's mean size is the mean of the log variance x over it, plus noise. The linearised recursion gives their
+variances. Far above its level, x has the exponential tail of Kesten (1973), and holding it there costs the same
+whatever its height. So a rise of x over a window has a chance of about exp(-cost), with
+
+    cost(x) = kappa (x - u) + hold u^2,    u = 1 - exp(-x),
+
+where `hold` makes small rises agree with the linear variance. A limit is the highest mean size that x and normal
+noise reach together at a given cost. That needs no simulation, and holds its form at any level.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.calibration.limits.scan import LENGTHS, ScanLaw
+from seqmon.models.garch.dynamics import VarianceDynamics
+from seqmon.signals.normal_scores import FAR
+from seqmon.signals.trained import TrainedSignal
+
+# A few years of returns hardly tell persistences apart, and a calm history hides both persistence and reaction.
+# So the root of 1 - persistence is lowered by this, over the rows and the reaction ...
+GAP_DOUBT = 7.0
+LEAST_REACTION = 0.04
+# ... and a process that may then be persistent is drawn towards one that is typical of daily prices, until the
+# history is longer than this.
+PERSISTENT_GAP = 0.05
+TYPICAL_REACTION = 0.09
+TYPICAL_GAP = 0.024
+TYPICAL_WEIGHT = 0.8
+TYPICAL_ROWS = 1000
+SMALLEST_GAP = 0.002
+
+# A window's cost is that of a normal stream, plus: a constant; less for a long memory, which leaves fewer chances;
+# and more for a window that is long too, where the memory is least certain. For rises, then for falls.
+COST_OFFSETS = np.array([[-1.6], [0.0]])
+MEMORY_COSTS = np.array([[-0.3], [-0.55]])
+LENGTH_COSTS = np.array([[1.0], [0.4]])
+# With a long memory, heavy tails and a short history cost more too.
+TAIL_COST = 1.0
+SHORTNESS_COST = 1.5
+MEMORY_ROWS = 10
+MIDDLE_WINDOW = 128
+LONGEST_COSTED = 2048
+LEAST_COST = 1.0
+# A limit allows for this many standard deviations of the noise that a storm adds.
+STORM_NOISE = 4.3
+
+# The shortest and longest window of each signal, and what the surge's short windows cost besides.
+WINDOW_RANGES = {"magnitude": (24, math.inf), "surge": (3, 24)}
+SURGE_COST = 0.8
+
+# The baseline's length is taken at this age.
+TYPICAL_AGE = 500
+MOST_SHOCKS = 1000
+LARGEST_KAPPA = 100.0
+# Log variances at which a stream's mean score is worked out, and rises at which the cost is.
+LOG_VARIANCES = np.array([-9, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4, 6, 9, 14])
+RISES = np.geomspace(3e-3, 30, 32)[:, None]
+# No limit lies beyond this share of the highest score, so that a change of any size can pass it.
+HIGHEST_SHARE = 0.8
+
+
+def cautious(fitted: VarianceDynamics, rows: int) -> VarianceDynamics:
+    """Dynamics with swings as wide and long as a history of this length leaves plausible."""
+    doubt = GAP_DOUBT / (rows * max(fitted.reaction, LEAST_REACTION))
+    gap = max(math.sqrt(fitted.gap) - doubt, 0.0) ** 2
+    shortness = min(TYPICAL_ROWS / rows, 1.0)
+    weight = TYPICAL_WEIGHT * shortness * PERSISTENT_GAP / (PERSISTENT_GAP + gap)
+    # Reacting to falls alone moves the variance as much as this reaction to all shocks does.
+    even_reaction = max(fitted.reaction * math.sqrt(1 + 1.5 * fitted.leverage**2), LEAST_REACTION / 4)
+    reaction = even_reaction ** (1 - weight) * TYPICAL_REACTION**weight
+    return fitted.with_rates(reaction, max(gap, TYPICAL_GAP * shortness, SMALLEST_GAP))
+
+
+def _kesten_exponent(logs: Floats) -> float:
+    """The kappa at which the factors with these logarithms have a mean power of 1, by Newton's method."""
+    kappa: float = min(-2 * float(logs.mean()) / max(float(logs.var()), 1e-12), LARGEST_KAPPA)
+    for _ in range(5):
+        powers = np.exp(kappa * logs)
+        slope = float(powers @ logs / powers.sum())
+        step = -math.log(powers.mean()) / slope if slope > 0 else kappa
+        kappa = min(kappa + step, LARGEST_KAPPA)
+    return kappa
+
+
+@dataclass(frozen=True)
+class LogVariance:
+    """The recursion of x, linearised about its usual value: x' = carry * x + step."""
+
+    steps: Floats
+    carry: float
+    kappa: float
+
+    @classmethod
+    def of(cls, dynamics: VarianceDynamics) -> "LogVariance":
+        factors = dynamics.factors[-MOST_SHOCKS:] + 1e-9
+        logs = np.log(factors)
+        # What the floor adds to a usual variance is what makes up for the mean decay.
+        lift = max(-math.expm1(logs.mean()), 1e-6)
+        lift = max(lift - float(np.log(factors + lift).mean() / np.mean(1 / (factors + lift))), 1e-6)
+        steps = np.log(factors + lift)
+        return cls(steps - steps.mean(), float(np.mean(factors / (factors + lift))), _kesten_exponent(logs))
+
+    def window_moments(self, noise: Floats, lengths: Floats) -> tuple[Floats, Floats, Floats]:
+        """Over windows of these lengths: the variance of the mean of x, its covariance with the noise's, and that."""
+        carry = self.carry
+        pairs = (lengths - (1 - carry**lengths) / (1 - carry)) / ((1 - carry) * lengths**2)
+        own = self.steps.var() / (1 - carry**2) * (1 / lengths + 2 * carry * pairs) + 1e-18
+        # The surge also takes in the shock two rows back.
+        shared = (noise @ self.steps + noise[2:] @ self.steps[:-2]) / len(noise)
+        noisy = (noise @ noise + 2 * max(float(noise[2:] @ noise[:-2]), 0.0)) / len(noise)
+        return own, shared * pairs, noisy / lengths
+
+    def excess(self, noise: Floats, lengths: Floats, other_lengths: Floats, costs: Floats) -> Floats:
+        """How far the mean of a window rises above that of other rows at these costs, as a log variance."""
+        own, shared, noisy = self.window_moments(noise, lengths)
+        other_own, other_shared, other_noisy = self.window_moments(noise, other_lengths)
+        # Large shocks both raise x and are noise themselves.
+        follows = shared / own
+        normal_part = np.maximum(noisy - follows * shared, 0.0) + other_own + 2 * other_shared + other_noisy
+        held = -np.expm1(-RISES)
+        spent = self.kappa * (RISES - held) + np.maximum(1 / own - self.kappa, 0.0) / 2 * held**2
+        reached = RISES + follows * held + np.sqrt(2 * normal_part * np.maximum(costs - spent, 0.0))
+        return np.where(spent <= costs, reached, np.sqrt(2 * normal_part * costs)).max(axis=0)
+
+
+@dataclass(frozen=True)
+class Response:
+    """How a stream answers to returns whose log variance is constant, measured from the history's."""
+
+    log_variances: Floats
+    means: Floats
+    """Less the history's."""
+    variances: Floats
+    noise: Floats
+    """The scores at the history's log variance, as log variances."""
+    slope: float
+
+    @classmethod
+    def of(cls, trained: TrainedSignal, stream: int, shocks: Floats, usual: float) -> "Response":
+        scores = trained.scores
+        assert scores is not None
+
+        def scored(log_variances: Floats) -> Floats:
+            returns = np.outer(np.exp(log_variances / 2), shocks).reshape(-1, 1)
+            values = trained.signal.values(returns, trained.state.copy())
+            return scores.fork().advance(values)[stream].reshape(len(log_variances), -1)
+
+        table = scored(LOG_VARIANCES)
+        means = np.maximum.accumulate(table.mean(axis=1)) + 1e-9 * LOG_VARIANCES - usual
+        origin = np.interp([0.0], means, LOG_VARIANCES)
+        log_variances = LOG_VARIANCES - origin
+        slope = float(np.ptp(np.interp([-0.5, 0.5], log_variances, means)))
+        noise = np.clip(scored(origin)[0], -FAR, FAR)
+        return cls(log_variances, means, table.var(axis=1), (noise - noise.mean()) / slope, slope)
+
+    def reach(self, log_variances: Floats) -> Floats:
+        """How far from the history's mean each window's lies. In a storm, far values make the scores noisier."""
+        means = np.interp(log_variances, self.log_variances, self.means)
+        usual, stormy = (np.interp(each, self.log_variances, self.variances) for each in (0.0, log_variances))
+        return np.abs(means) + STORM_NOISE * np.maximum(np.sqrt(stormy) - np.sqrt(usual), 0.0) / np.sqrt(LENGTHS)
+
+
+def _costs(name: str, law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
+    memory = math.log1p(1 / (MEMORY_ROWS * dynamics.gap))
+    heaviness = math.log(max((np.mean(dynamics.shocks**4) - 1) / 2, 1.0))
+    shortness = math.log(max(TYPICAL_ROWS / rows, 1.0))
+    lengths = np.log(np.minimum(LENGTHS, LONGEST_COSTED) / MIDDLE_WINDOW)
+    costs = np.minimum(law.limits, 1e3) ** 2 / 2 + COST_OFFSETS
+    costs += memory * (MEMORY_COSTS + TAIL_COST * heaviness)
+    costs += memory * SHORTNESS_COST * shortness * np.clip(LENGTHS / (2 * MIDDLE_WINDOW), 0.4, 1.0)
+    costs += SURGE_COST if name == "surge" else LENGTH_COSTS * memory * lengths
+    return np.maximum(costs, LEAST_COST)
+
+
+def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, law: ScanLaw) -> Floats:
+    """For `ScanDetector.set_limits`, after a history of that many rows. `law` is that of as many normal streams."""
+    reference = getattr(trained.detector, "reference", None)
+    assert reference is not None
+    walk = LogVariance.of(dynamics)
+    rise_costs, fall_costs = _costs(trained.name, law, dynamics, rows)
+    history = np.array([float(rows)])
+    limits = np.empty((len(reference.values), 2, len(LENGTHS)))
+    for stream, seen in enumerate(reference.values):
+        response = Response.of(trained, stream, dynamics.shocks[-MOST_SHOCKS:], seen.mean())
+        noise = response.noise
+        rises = response.reach(walk.excess(noise, LENGTHS, history, rise_costs))
+        # A window lies far below the baseline mostly because the baseline held a storm.
+        falls = response.reach(-walk.excess(noise, history, LENGTHS, fall_costs))
+        # Outliers, or a poor fit, may have spread the history more widely than the dynamics would.
+        own = walk.window_moments(noise, np.ones(1))[0][0]
+        widening = max(seen.std() / (response.slope * math.sqrt(own + noise.var())), 1.0)
+        limits[stream] = np.minimum(widening * rises, HIGHEST_SHARE * response.means[-1]), widening * falls
+        limits[stream] /= max(reference.spreads[stream], 1e-9)
+    limits *= np.sqrt(LENGTHS / (1 + LENGTHS / (rows + TYPICAL_AGE)))
+    shortest, longest = WINDOW_RANGES[trained.name]
+    limits[:, :, (shortest > LENGTHS) | (longest < LENGTHS) | np.isinf(law.limits)] = np.inf
+    if trained.name == "surge" and reference.sides is None:
+        limits[:, 1] = np.inf
+    return np.maximum(limits, LEAST_COST)

@@ -1,0 +1,83 @@
+"""A GARCH model's score as the scan takes it: the size of each return over a volatility that tracks the series.
+
+A fit from a few years errs towards too little persistence, and its residuals would then follow every long swing of
+volatility. The tracker is the fit made somewhat more persistent and more reactive, so it takes those swings in.
+"""
+
+import math
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.models.garch.dynamics import garch_in, variance_dynamics
+from seqmon.models.garch.model import SHOCK_CAP
+from seqmon.numerics.checks import is_finite
+from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import scalars
+from seqmon.signals.base import Signal
+
+# Over the root of the history's length, these are added to the reaction and taken from the root of 1 - persistence.
+REACTION_DOUBT = 0.5
+GAP_DOUBT = 1.6
+SMALLEST_GAP = 0.004
+
+# A shock beyond the cap may be an outlier, which has no after-effect, so it counts for this many standard deviations.
+FAR_SHOCK = 2.0
+
+# The layout of the state.
+FLOOR, RISE_REACTION, FALL_REACTION, DECAY, VARIANCE, STATE = range(6)
+
+
+@kernel
+def tracked_size(value: float, state: Floats) -> float:
+    """Of one return, past which the state moves on."""
+    variance = state[VARIANCE]
+    square = value * value
+    counted = FAR_SHOCK**2 * variance if square > SHOCK_CAP**2 * variance else square
+    reaction = state[FALL_REACTION] if value < 0 else state[RISE_REACTION]
+    state[VARIANCE] = (state[FLOOR] + reaction * counted) + state[DECAY] * variance
+    return math.sqrt(square / variance)
+
+
+@kernel
+def _tracked_sizes(values: Floats, state: Floats, out: Floats) -> None:
+    returns = scalars(values)
+    moving = scalars(state)
+    sizes = scalars(out)
+    for t in range(len(out)):
+        sizes[t] = tracked_size(returns[t], moving)
+
+
+class TrackedSize(Signal):
+    name = "score"
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return ("spread",)
+
+    @property
+    def directed(self) -> list[int]:
+        return [0]
+
+    def starting_state(self, history: Floats) -> Floats:
+        garch = garch_in(self.model)
+        assert garch is not None
+        fitted = variance_dynamics(garch, self.theta, history)
+        root = math.sqrt(len(history))
+        gap = max(max(math.sqrt(fitted.gap) - GAP_DOUBT / root, 0.0) ** 2, SMALLEST_GAP)
+        tracker = fitted.with_rates(fitted.reaction + REACTION_DOUBT / root, gap)
+        state = np.zeros(STATE)
+        state[FLOOR] = tracker.gap * tracker.level
+        state[RISE_REACTION] = tracker.reaction * (1 - tracker.leverage)
+        state[FALL_REACTION] = tracker.reaction * (1 + tracker.leverage)
+        state[DECAY] = max(tracker.decay, 0.0)
+        state[VARIANCE] = tracker.level
+        return state
+
+    def is_state(self, state: Floats, history: Floats) -> bool:
+        return is_finite(state, STATE) and state.min() >= 0 and min(state[FLOOR], state[VARIANCE]) > 0
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        sizes = np.empty((1, len(data)))
+        fastest(_tracked_sizes, len(data), 0.7)(np.ascontiguousarray(data[:, 0]), state, sizes[0])
+        return sizes
