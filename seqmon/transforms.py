@@ -113,6 +113,8 @@ class Observed:
     warnings: list[str]
     choice: dict[str, str] | None = None
     """What `--model auto` chose: a `sentence`, and the `flags` that would pin it."""
+    note: str | None = None
+    """For the user: what was decided without being asked for."""
 
     @property
     def times(self) -> Ints | None:

@@ -14,12 +14,13 @@ from seqmon.tabular import Table
 from seqmon.transforms import Observed, observe
 
 
-def _doubting_prices(model: Model, observed: Observed) -> Observed:
+def _taken_for_prices(model: Model, observed: Observed, was_asked: bool) -> Observed:
     latest = observed.table.part(slice(-CHOICE_ROWS, None))
     name = latest.columns[0]
     reason = why_not_prices(latest.values[:, 0], local_times(latest.times, latest.clock), name)
     if reason is None:
-        return observed
+        note = f"{name} looks like prices, so the model takes its log-returns, in percent"
+        return observed if was_asked else replace(observed, note=note)
     warning = (
         f"{name} does not behave like prices ({reason}), and {model.label} watches only how much it moves, so a "
         "change of its level would be missed; use --model auto"
@@ -34,7 +35,7 @@ def observations_for(model: Model, table: Table, transform: str, history: Histor
         raise UsageError("--timezone places cycles, and there are none; add --season, or drop it")
     observed = observe(table, transform, model.is_volatility, history)
     if model.is_volatility and observed.transform.kind == "log-return":
-        observed = _doubting_prices(model, observed)
+        observed = _taken_for_prices(model, observed, was_asked=transform != "auto")
     return replace(observed, values=model.placed(observed.values, observed.times, table.clock))
 
 
@@ -78,4 +79,5 @@ def model_and_observations(
         chosen = replace(chosen, timezone=None)
     model = create_model(chosen, table.columns)
     told = {"sentence": choice.sentence(model.label), "flags": choice.flags}
-    return model, replace(observations_for(model, table, choice.transform, history), choice=told)
+    note = f"{told['sentence']}; to pin this choice, give {choice.flags}"
+    return model, replace(observations_for(model, table, choice.transform, history), choice=told, note=note)

@@ -48,6 +48,10 @@ class Units:
         """The rows in a day, if it takes out a daily or a weekly cycle and a day has several; else 0."""
         return 0
 
+    def young_cycles(self, rows: Floats) -> set[str]:
+        """Cycles of the calendar that it lacks, and that these rows have only lately become enough to show."""
+        return set()
+
     def to_dict(self) -> dict[str, Any]:
         return {"shift": self.shift.tolist(), "scale": self.scale.tolist()}
 

@@ -177,7 +177,8 @@ def train_signals(
         history = replace(History.of(fit, observations, options, is_differenced), echoes=echoes)
         for name in chosen_signals(model, options):
             signal = train(model, name, fit.theta, history, options)
-            if signal.dropped:
+            # A constant history has no spread to watch, and nothing that the user could remove.
+            if signal.dropped and np.ptp(history.data[:, 0]):
                 warnings.append(
                     f"in the history, {', '.join(signal.dropped)} of the {name} signal is constant or follows from "
                     "the other components, so it is not watched; remove redundant columns or simplify the model"

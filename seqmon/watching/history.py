@@ -99,10 +99,8 @@ class Loaded:
         else:
             model = model_for(options, options.model, layout)
             observed = observations_for(model, table, requested, options.history)
-        if observed.choice:
-            note(f"{observed.choice['sentence']}; to pin this choice, give {observed.choice['flags']}")
-        elif requested == "auto" and observed.transform.kind != "none":
-            note(f"{layout.columns[0]} looks like prices, so the model takes its log-returns, in percent")
+        if observed.note:
+            note(observed.note)
         return model, observed
 
     def _source(self) -> dict[str, object]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import Clock
-from seqmon.cycles.grids import calendar_cycles, check_cycle, periods_in
+from seqmon.cycles.grids import check_cycle
 from seqmon.cycles.kinds import Kind
 from seqmon.cycles.positions import POSITIONS, local_times, with_positions
 from seqmon.cycles.seasonality import Seasonality, fit_seasonality
@@ -22,8 +22,6 @@ from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of
 from seqmon.options import ModelOptions
 
-# A cycle that has not shown within this many periods is not what the episodes were.
-YOUNG_PERIODS = 6
 # The first parts of the state; the far lags' and the plain model's follow.
 TREND = slice(trend.SIZE)
 FILTER = slice(trend.SIZE, trend.SIZE + residual_filter.SIZE)
@@ -185,14 +183,6 @@ class Seasonal(Model):
     ) -> Floats:
         """Standardised rows, which have no cycle; `studies.scenario` puts cycles in."""
         return np.hstack([self.plain.simulate(theta, rows, rng, state, innovations), np.zeros((rows, NOTES))])
-
-
-def shows_new_cycle(model: Model, units: Units, rows: Floats) -> bool:
-    """Whether these rows have just become enough to show a cycle of the calendar that `units` lack."""
-    if not isinstance(model, Seasonal) or "auto" not in model.options.season:
-        return False
-    young = {name for name in calendar_cycles(rows) if periods_in(name, rows) < YOUNG_PERIODS} - set(units.cycles)
-    return bool(young and young & set(model.seasonality(rows).level.cycles))
 
 
 @wording_of.register(Seasonal)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.cycles.grids import rows_in_period
+from seqmon.cycles.grids import calendar_cycles, periods_in, rows_in_period
 from seqmon.cycles.positions import ROW
 from seqmon.cycles.seasonality import Seasonality
 from seqmon.models.units import Units
@@ -24,6 +24,7 @@ follows. Else 1 and 0."""
 STAND_IN = -1
 """For a row at a fixed value, the probability at which a stand-in for its residual is drawn. Else 0."""
 
+YOUNG_PERIODS = 6
 GOLDEN_RATIO = 0.6180339887498949
 
 
@@ -67,6 +68,9 @@ class SeasonalUnits(Units):
     def day_rows(self, history: Floats) -> int:
         rows = rows_in_period("day", history) if {"day", "week"} & set(self.cycles) else 0
         return rows if rows > 1 else 0
+
+    def young_cycles(self, rows: Floats) -> set[str]:
+        return {name for name in calendar_cycles(rows) if periods_in(name, rows) < YOUNG_PERIODS} - set(self.cycles)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"seasonality": self.seasonality and self.seasonality.to_dict()}

@@ -168,14 +168,13 @@ def _follow_pace(monitor: MonitorRecord) -> None:
 def _episodes_were_a_cycle(monitor: MonitorRecord) -> bool:
     """Weekends or winters raise alarms until their cycle is known, and it never would be if they stayed left out."""
     state = state_of(monitor)
+    fit = monitor.fit
     oldest = oldest_kept(monitor)
-    if "auto" not in monitor.fit.model.options.season or (not state.gaps and state.normal_start <= oldest):
+    if "auto" not in fit.model.options.season or (not state.gaps and state.normal_start <= oldest):
         return False
-    # Imported here, so that a daily run on prices does not load the cycles.
-    from seqmon.models.seasonal import shows_new_cycle
-
-    with np.errstate(all="ignore"):
-        return shows_new_cycle(monitor.fit.model, monitor.fit.units, rows_between(monitor, oldest, monitor.last_row))
+    rows = rows_between(monitor, oldest, monitor.last_row)
+    young = fit.units.young_cycles(rows)
+    return bool(young and young & set(fit.model.units(rows).cycles))
 
 
 def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = False) -> list[Notice]:
