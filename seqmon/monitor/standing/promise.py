@@ -38,10 +38,16 @@ HEIGHT = (1.75, -0.34)
 GROWTH = (0.585, -0.25)
 # The gauge's false alarms a row, times the interval.
 GAUGE_SHARE = 0.4
-# The gauge of a lasting rise adds few false alarms to those: its boundary is this many wanders at ten years of daily
-# rows, and so many more for each factor of e in the rows.
+# Past ten years of daily rows, swings above the first figure hint at a heavy tail, whose doubt adds to the growth.
+TEN_YEARS = 2520
+HEAVY_SWING = 0.9
+HEAVY_GROWTH = 0.7
+
+# The gauge of a lasting rise adds few false alarms to those. Its boundary is this many wanders at ten years, and for
+# each factor of e in the rows this many more times the wander.
 LASTING_HEIGHT = 2.7
-LASTING_GROWTH = 0.4
+LASTING_GROWTH = 2.8
+WIDEST_WANDER = 0.4
 
 
 def rows_a_year(times: Ints) -> float | None:
@@ -88,16 +94,22 @@ def typical_swing(swings: Swings) -> float:
     return swing - min(max(swing - INDEX_SWING, 0.0), IGNORED_SWING)
 
 
+def _factors_of_e(interval_rows: float) -> float:
+    return math.log(max(interval_rows / TEN_YEARS, 1.0))
+
+
 def storm_boundary(interval_rows: float, swing: float) -> float:
     """As a multiple of the usual volatility."""
     height = HEIGHT[0] * swing + HEIGHT[1]
     growth = max(GROWTH[0] * swing + GROWTH[1], 0.1)
-    return math.exp((height + growth * math.log(interval_rows / GAUGE_SHARE / 1000)) / 2)
+    doubt = HEAVY_GROWTH * min(max(swing - HEAVY_SWING, 0.0), INDEX_SWING - HEAVY_SWING)
+    log_ratio = height + growth * math.log(interval_rows / GAUGE_SHARE / 1000) + doubt * _factors_of_e(interval_rows)
+    return math.exp(log_ratio / 2)
 
 
 def lasting_boundary(interval_rows: float, wander: float) -> float:
     """As a multiple of the usual volatility."""
-    wanders = LASTING_HEIGHT + LASTING_GROWTH * math.log(max(interval_rows / 2520, 1.0))
+    wanders = LASTING_HEIGHT + LASTING_GROWTH * min(wander, WIDEST_WANDER) * _factors_of_e(interval_rows)
     return math.exp(wanders * wander)
 
 
