@@ -9,6 +9,7 @@ from seqmon.arrays import Floats, unpacked
 from seqmon.calibration.boundaries import Calibration
 from seqmon.calibration.scan_limits import limit_to_rate
 from seqmon.detectors.base import Document, Reference
+from seqmon.detectors.scan import ScanDetector
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import StandingState
@@ -92,8 +93,11 @@ def train_baseline(
     """
     learnt = len(rows) - replayed
     signals, warnings = train_signals(fit, rows[:learnt], scanned_options(options), is_differenced, echoes)
-    rate = promise.scan_rate(state, fit, learnt, options.direction)
+    rate = promise.scan_rate(state, signals[0].signal, learnt, options.direction)
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
+    scan = signals[0].detector
+    assert isinstance(scan, ScanDetector)
+    scan.widen(promise.widening(signals[0].signal), shortest=0)
     if fit.model.options.has_cycles and not fit.model.is_volatility:
         allow_for_roughness(signals, LONGEST_WINDOW)
     if gauge:

@@ -18,13 +18,15 @@ from seqmon.monitor.standing.kept_rows import (
     unbroken_since,
 )
 from seqmon.monitor.standing.renewal import FEWEST_ROWS
-from seqmon.monitor.standing.storm import LONGEST, StormGauge, storm_rows, usual_variance
+from seqmon.monitor.standing.storm import LONGEST, StormGauge, robust_variance, storm_rows, usual_variance
 from seqmon.retrospective.comparison import Comparison, compare, unit_of
 from seqmon.signals.trained import TrainedSignal
 
 # A change is dated against, and compared with, at most this many rows before it.
 EARLIER_ROWS = 500
 TOLD_DIGITS = 6
+# A change of volatility by this factor is plain to see.
+PLAIN_FACTOR = 1.3
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,15 @@ def _side_crossed(monitor: MonitorRecord, trained: TrainedSignal, data: Floats, 
     scores = trained.scores.each_alone(values)
     moves = scores[:, split:].mean(axis=1) - scores[:, :split].mean(axis=1)
     stream = int(np.abs(moves).argmax())
-    source = trained.scores.sources[stream]
-    is_volatility = monitor.fit.model.is_volatility and signal.components[source] != "level"
-    if not (is_volatility or source in signal.directed):
+    if trained.scores.sources[stream] in signal.directed:
+        return "up" if moves[stream] > 0 else "down"
+    if not monitor.fit.model.is_volatility:
         return None
-    return "up" if moves[stream] > 0 else "down"
+    # Another part of a volatility model may have felt a change of volatility first.
+    factor = (robust_variance(standard[split:, 0]) / robust_variance(standard[:split, 0])) ** 0.5
+    if 1 / PLAIN_FACTOR < factor < PLAIN_FACTOR:
+        return None
+    return "up" if factor > 1 else "down"
 
 
 def locate(monitor: MonitorRecord, step: Step) -> Crossing:

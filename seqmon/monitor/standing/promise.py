@@ -7,13 +7,14 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME, SECOND
 from seqmon.errors import UsageError
-from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import SPELL_ROWS, StandingState, Swings
 from seqmon.options.interval import FEWEST_ROWS, MOST_ROWS, YEAR_SECONDS, Interval
+from seqmon.signals.base import Signal
 
 # False alarms a row from the scan, times the interval, for a series without memory.
 SCAN_SHARE = 0.68
 LONGEST_MEMORY = 100.0
+WHITENED_SHARE = 0.6
 # That share is for a fit of this many times the rows that its model advises, and shrinks with fewer, down to this.
 SURE_HISTORIES = 3
 LEAST_SURE = 0.25
@@ -21,6 +22,12 @@ LEAST_SURE = 0.25
 # both, the errors of the fit make it cross up to four times as often as its formula says.
 SHARES_BY_SWING = ((0.77, 0.95), (0.55, 0.03))
 SHARES_BY_MEMORY = ((6.0, 25.0), (0.35, 0.03))
+# Where the streams are correlated by design, their tails are longer than the formula's: the limits rise by this
+# share for each row of memory past the second, up to a bound.
+WIDENING = 0.06
+MOST_WIDENING = 1.4
+# Stochastic volatility has shorter tails than GARCH, so its gauges cross less and its scan may cross more.
+LATENT_VOLATILITY_FACTOR = 2.5
 
 # A swing is the logarithm of the gauge's highest variance ratio in a spell, up to this bound.
 LARGEST_SWING = 2.3
@@ -37,7 +44,7 @@ IGNORED_SWING = 0.15
 HEIGHT = (1.75, -0.34)
 GROWTH = (0.585, -0.25)
 # The gauge's false alarms a row, times the interval.
-GAUGE_SHARE = 0.4
+GAUGE_SHARE = 0.35
 # Past ten years of daily rows, swings above the first figure hint at a heavy tail, whose doubt adds to the growth.
 TEN_YEARS = 2520
 HEAVY_SWING = 0.9
@@ -45,7 +52,7 @@ HEAVY_GROWTH = 0.7
 
 # The gauge of a lasting rise adds few false alarms to those. Its boundary is this many wanders at ten years, and for
 # each factor of e in the rows this many more times the wander.
-LASTING_HEIGHT = 2.7
+LASTING_HEIGHT = 2.9
 LASTING_GROWTH = 2.8
 WIDEST_WANDER = 0.4
 
@@ -118,19 +125,34 @@ def _along(curve: tuple[tuple[float, float], tuple[float, float]], at: float) ->
     return math.exp(np.interp(math.log(max(at, 1e-9)), *np.log(curve)))
 
 
-def scan_rate(state: StandingState, fit: Fit, rows: int, direction: str) -> float:
-    """How often a scan that has learnt from this many rows may cross its boundary, a row and either way."""
-    model = fit.model
-    memory = model.memory(fit.theta)
+def _scan_share(signal: Signal, swings: Swings, direction: str) -> float:
+    model = signal.model
+    memory = model.memory(signal.theta)
     if model.is_volatility and direction != "down":
-        swing = math.sqrt(state.swings.mean_square)
-        share = max(_along(SHARES_BY_SWING, swing), _along(SHARES_BY_MEMORY, memory))
-    else:
-        # While a series lingers far from its mean, the streams of its lags spread more than they do on average.
-        share = SCAN_SHARE / (1 + math.log(min(max(memory, 1.0), LONGEST_MEMORY)))
+        share = max(_along(SHARES_BY_SWING, math.sqrt(swings.mean_square)), _along(SHARES_BY_MEMORY, memory))
+        return share * (LATENT_VOLATILITY_FACTOR if model.has_correlated_psi else 1.0)
+    # While a series lingers far from its mean, these streams spread more than they do on average.
+    has_lags = any(name.startswith("lag ") for name in signal.components)
+    if has_lags or model.is_volatility or model.forecasts_each_column:
+        return SCAN_SHARE / (1 + math.log(min(max(memory, 1.0), LONGEST_MEMORY)))
+    # The errors of lags that only whiten the rows still reach the level.
+    return SCAN_SHARE * (WHITENED_SHARE if model.warmup and not model.has_correlated_psi else 1.0)
+
+
+def widening(signal: Signal) -> float:
+    """The factor by which the scan's limits rise."""
+    model = signal.model
+    if not model.has_correlated_psi or model.is_volatility:
+        return 1.0
+    return round(min(1 + WIDENING * max(model.memory(signal.theta) - 2, 0.0), MOST_WIDENING), 3)
+
+
+def scan_rate(state: StandingState, signal: Signal, rows: int, direction: str) -> float:
+    """How often a scan that has learnt from this many rows may cross its boundary, a row and either way."""
+    share = _scan_share(signal, state.swings, direction)
     if direction != "both":
         share *= 2
     # A fit of few rows errs more than the formula allows for.
-    share *= min(max(rows / (SURE_HISTORIES * model.advised_rows), LEAST_SURE), 1.0)
+    share *= min(max(rows / (SURE_HISTORIES * signal.model.advised_rows), LEAST_SURE), 1.0)
     # Few different rates, whose limits are then worked out only once.
     return math.exp(round(math.log(share / state.interval_rows) * 10) / 10)
