@@ -51,8 +51,8 @@ class ResidualParts(Signal):
     @property
     def _lags(self) -> int:
         model = self.model
-        # Lags that were chosen for the user only serve to whiten the rows, and nobody asked to hear of their change.
-        are_incidental = "auto" in model.options.season
+        # Beside cycles, lags only serve to whiten the rows, and a cycle's error would pass for a change of theirs.
+        are_incidental = model.options.has_cycles
         return 0 if model.forecasts_each_column or model.has_correlated_psi or are_incidental else model.warmup
 
     @property
