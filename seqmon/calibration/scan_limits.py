@@ -14,8 +14,9 @@ from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_level, law_a
 from seqmon.calibration.swing_limits import cautious, swing_limits
 from seqmon.detectors.scan import STEADY_ROWS, ScanDetector, rising_shape
 from seqmon.models.garch.dynamics import VarianceDynamics, garch_in, variance_dynamics
-from seqmon.numerics.autocorrelation import fit_autoregression, variance_ratios
+from seqmon.numerics.autocorrelation import fit_autoregression, fit_hidden_process, variance_ratios
 from seqmon.options import MonitorOptions
+from seqmon.signals.base import Signal
 from seqmon.signals.normal_scores import FAR
 from seqmon.signals.trained import TrainedSignal
 
@@ -25,6 +26,8 @@ MOST_VALUES = 64
 UNCOMMON_SHARE = 0.25
 # How often an unseen value is taken to have occurred.
 UNSEEN_WEIGHT = 0.3
+# The variance of a window is never taken to be less certain than from this many independent rows.
+LEAST_FREEDOM = 10
 # The exponential tilts at which that law's tails are worked out, per standard deviation.
 TILTS = np.geomspace(1e-3, 10, 48)
 # With an open end, tails are judged at the height that the boundary has after this many rows.
@@ -69,18 +72,42 @@ def _tail_ratios(support: Floats, chances: Floats, limits: Floats) -> Floats:
     return np.interp(limits**2 / (2 * LENGTHS), rarities, means / np.sqrt(2 * rarities))
 
 
-def _stream_limits(values: Floats, law: ScanLaw, criterion: str | None) -> Floats:
+def _doubt_of_memory(memory: float) -> Floats:
+    """What the error of an estimated persistence adds to that of each window's variance, in rows' worth."""
+    return (2 * memory - 1) * (LENGTHS / (LENGTHS + 1.2 * memory)) ** 2
+
+
+def _dependence(values: Floats, signal: Signal, options: MonitorOptions) -> tuple[Floats, Floats]:
+    """Each window's variance over that of independent rows, and what its error is over theirs, less 1."""
+    model = signal.model
+    is_expected = signal.is_correlated(options)
+    variances = np.ones(len(LENGTHS))
+    doubt = np.zeros(len(LENGTHS))
+    if model.warmup and not is_expected:
+        # A persistence that is fitted too low leaves some of itself in the residuals.
+        doubt = _doubt_of_memory(model.memory(signal.theta))
+    if options.covariance == "iid":
+        return variances, doubt
+    # Correlation that is expected is looked for more keenly than correlation that the model rules out.
+    coefficients = fit_autoregression(values, "aic" if is_expected else "bic")
+    if coefficients:
+        variances = np.maximum(variance_ratios(coefficients, LENGTHS), 1.0)
+    if is_expected and (coefficients or model.is_volatility):
+        # The scores of pairs share a row with their neighbours, which would pass for the hidden process.
+        step = model.warmup + 1 if signal.needs_fit and model.is_volatility else 1
+        hidden, memory = fit_hidden_process(values[::step], np.maximum(LENGTHS / step, 1.0), model.is_volatility)
+        return np.maximum(variances, step * hidden - step + 1), _doubt_of_memory(step * memory) * (hidden[-1] > 1)
+    doubt = doubt + 2 * len(coefficients) * variances / variances[-1]
+    return variances, doubt
+
+
+def _stream_limits(values: Floats, law: ScanLaw, signal: Signal, options: MonitorOptions) -> Floats:
     """For rises and for falls."""
     rows = len(values)
     height = rising_shape(np.array([TYPICAL_AGE]), law.growth)[0]
     limits = np.minimum(law.limits, 1e3) * height
-    variances = np.ones(len(LENGTHS))
-    freedom = np.full(len(LENGTHS), float(rows))
-    coefficients = fit_autoregression(values, criterion) if criterion else []
-    if len(coefficients):
-        variances = np.maximum(variance_ratios(coefficients, LENGTHS), 1.0)
-        # Each coefficient's error adds to that of a long window's variance.
-        freedom /= 1 + 2 * len(coefficients) * variances / variances[-1]
+    variances, doubt = _dependence(values, signal, options)
+    freedom = np.maximum(rows / (1 + doubt), min(LEAST_FREEDOM, rows))
     # As Student's t is to the normal law.
     limits = np.sqrt(freedom * np.expm1(np.minimum(limits**2 / freedom, 50.0)))
     sides = np.array([limits, limits])
@@ -98,19 +125,24 @@ def _scan_of(trained: TrainedSignal) -> ScanDetector:
     return trained.detector
 
 
+def _overfit(trained: TrainedSignal, rows: int) -> float:
+    """How much wider new residuals are than those of the rows that the slopes and lags were fitted to."""
+    model = trained.signal.model
+    slopes = len(model.columns) - 1 + model.warmup
+    return math.sqrt((rows + slopes) / max(rows - slopes, 1))
+
+
 def _ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> Floats:
     scan = _scan_of(trained)
     reference = scan.reference
     assert reference is not None
-    criterion = None
-    if options.covariance != "iid":
-        # Correlation that is expected is looked for more keenly than correlation that the model rules out.
-        criterion = "aic" if trained.signal.is_correlated(options) else "bic"
     limits = np.tile(law.limits, (len(reference.values), 2, 1))
     for stream in np.flatnonzero(scan.open_sides().any(axis=1)).tolist():
         if not (reference.is_normal and reference.is_normal[stream]):
-            limits[stream] = _stream_limits(reference.values[stream], law, criterion)
-    return limits
+            limits[stream] = _stream_limits(reference.values[stream], law, trained.signal, options)
+    assert trained.scores is not None
+    skews = np.array([trained.signal.skew(source) for source in trained.scores.sources])
+    return limits * (1 + skews[:, None, None] / np.sqrt(LENGTHS)) * _overfit(trained, reference.values.shape[1])
 
 
 def count_sides(signals: Sequence[TrainedSignal]) -> int:

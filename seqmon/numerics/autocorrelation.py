@@ -10,6 +10,14 @@ MOST_LAGS = 12
 # Correlations are followed for this many rows.
 REACH = 2048
 
+# The hidden process's share of the variance, and its persistence.
+SHARES = np.array([0, 0.03, 0.06, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])[:, None, None]
+PERSISTENCES = 1 - np.geomspace(0.9, 0.015, 16)[:, None]
+SIZEABLE = 0.14
+SLOW = 0.93
+# In log likelihood.
+SLOW_ODDS = 4.0
+
 
 def fit_autoregression(values: Floats, criterion: str) -> list[float]:
     """The Yule-Walker coefficients, by Levinson's recursion, of the order that "aic" or "bic" prefers."""
@@ -45,3 +53,23 @@ def variance_ratios(coefficients: list[float], lengths: Floats) -> Floats:
     variances = np.cumsum(2 * np.cumsum(covariances / covariances[0]) - 1)
     within = np.minimum(lengths, REACH).astype(int)
     return variances[within - 1] / within
+
+
+def fit_hidden_process(values: Floats, lengths: Floats, expects_slow: bool) -> tuple[Floats, float]:
+    """The variance ratios of a slow AR(1) under noise, which a few lags miss, and how many rows it remembers.
+
+    It is fitted by Whittle's likelihood, over a grid. With `expects_slow`, a slow and sizeable process is
+    preferred unless the values speak against it.
+    """
+    latest = values[-4 * REACH :]
+    power = np.abs(np.fft.rfft(latest - latest.mean())[1:]) ** 2
+    cosines = np.cos(2 * np.pi * np.arange(1, len(power) + 1) / len(latest))
+    slow = (1 - PERSISTENCES**2) / (1 + PERSISTENCES**2 - 2 * PERSISTENCES * cosines)
+    spectra = 1 + SHARES * (slow - 1)
+    misfits = len(power) * np.log((power / spectra).mean(axis=-1)) + np.log(spectra).sum(axis=-1)
+    if expects_slow:
+        misfits -= SLOW_ODDS * ((SHARES >= SIZEABLE) & (PERSISTENCES >= SLOW))[:, :, 0]
+    share, persistence = np.unravel_index(misfits.argmin(), misfits.shape)
+    carry = float(PERSISTENCES[persistence, 0])
+    pairs = (lengths - (1 - carry**lengths) / (1 - carry)) / ((1 - carry) * lengths)
+    return 1 + 2 * SHARES[share, 0, 0] * carry * pairs, 1 / (1 - carry)

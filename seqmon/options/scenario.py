@@ -45,6 +45,7 @@ class ScenarioOptions:
         (), Parser(_regimes, _EXPECTS, "NAME=X,..."), "Parameters that change; separate several changes with ;"
     )
     change_at: tuple[int, ...] = option((), several(whole(1), "ROW"), "The last row before each change.")
+    change_scale: float | None = option(None, POSITIVE, "From the first change on, multiply the values by this.")
     innovations: str | None = option(None, ERROR_LAW, "Law of the shocks, if not the model's own.")
     outliers: float = option(0.0, number("a share from 0 to 1", lambda value: 0 <= value <= 1), "Share of outliers.")
     outlier_kind: str = option(
@@ -73,7 +74,8 @@ class ScenarioOptions:
     trend_size: float = option(0.1, number(), "How far --trend rises in 1,000 rows, in the units of --season-size.")
 
     def __post_init__(self) -> None:
-        if len(self.change) != len(self.change_at):
+        changes = len(self.change) or int(self.change_scale is not None)
+        if changes != len(self.change_at):
             raise UsageError("--change says what changes and --change-at says when; give as many of each")
         if list(self.change_at) != sorted(set(self.change_at)):
             raise UsageError("--change-at must list its rows in rising order")

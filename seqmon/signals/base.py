@@ -53,6 +53,13 @@ class Signal(ABC):
         """Those that `--direction` is about: the levels, or for a volatility model those that follow volatility."""
         return [] if self.model.is_volatility else self.levels
 
+    def skew(self, component: int) -> float:
+        """How far a component feeds on itself, as products of neighbouring rows do.
+
+        Ranks make each row normal, but not their sums, so a window of w rows has its limit raised by skew / sqrt(w).
+        """
+        return 0.0
+
     def for_ranking(self, options: MonitorOptions) -> "Signal":
         """The form of this signal whose values are turned into normal scores."""
         return self

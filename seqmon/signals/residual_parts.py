@@ -9,11 +9,16 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
+from seqmon.signals.residual import per_count
 
 # A regressor is divided by its own size over this many rows. Then a product's variance is steady even while the
 # regressor lingers at an extreme, or drifts out of the history's range.
 STEADYING_ROWS = 8
 LARGEST_REGRESSOR = 1e100
+# It then counts for at most this, which keeps the products about normal.
+LARGEST_PARTNER = 1.3
+# Fitted to simulations of autoregressions.
+LAG_SKEW = 0.7
 
 
 class ResidualParts(Signal):
@@ -87,6 +92,9 @@ class ResidualParts(Signal):
         is_mixed = model.is_volatility or model.has_correlated_psi or model.name == "custom"
         return len(self.components) == len(model.param_names) and not is_mixed
 
+    def skew(self, component: int) -> float:
+        return LAG_SKEW if self.components[component].startswith("lag ") else 0.0
+
     def wanted(self, options: MonitorOptions) -> list[int]:
         if not options.params:
             return super().wanted(options)
@@ -124,6 +132,7 @@ class ResidualParts(Signal):
         length = self._lags + len(data)
         totals = sum(squares[:, first : first + length] for first in range(STEADYING_ROWS))
         steadied = series[:, STEADYING_ROWS - 1 :] / np.sqrt(totals / STEADYING_ROWS + 1e-300)
+        np.clip(steadied, -LARGEST_PARTNER, LARGEST_PARTNER, out=steadied)
         slopes = steadied[: len(self._regressors), self._lags :]
         lags = [steadied[-1:, self._lags - lag : length - lag] for lag in range(1, self._lags + 1)]
         return np.vstack([slopes, *lags])
@@ -133,6 +142,8 @@ class ResidualParts(Signal):
         if self._is_moments:
             return -self.model.scores(self.theta, data, state[:own])
         residuals = self.model.residuals(self.theta, data, state[:own])
+        if self.model.forecasts_each_column:
+            residuals = per_count(residuals, data)
         parts = [residuals] if self._has_level else []
         if self._columns:
             parts.append(residuals * self._partners(data, state[own:]))

@@ -8,6 +8,9 @@ from seqmon.signals.base import Signal
 from seqmon.signals.residual_parts import ResidualParts
 from seqmon.signals.tracked_size import TrackedSize
 
+# Fitted to simulations of the latent models.
+SKEW = 1.6
+
 
 class Score(Signal):
     name = "score"
@@ -22,6 +25,11 @@ class Score(Signal):
     def candidates(self, options: MonitorOptions) -> list[int]:
         wanted = self.wanted(options)
         return [index for index in identified(self.model, self.theta) if index in wanted]
+
+    def skew(self, component: int) -> float:
+        # A latent model's last parameter is its level, whose score is linear.
+        is_level = self.model.has_correlated_psi and component == len(self.components) - 1
+        return 0.0 if is_level else SKEW
 
     def for_ranking(self, options: MonitorOptions) -> Signal:
         garch = garch_in(self.model)

@@ -51,7 +51,7 @@ class Cell:
         """Equal for cells whose runs have the same history and monitor, which is then fitted once."""
         scenario = vars(self.scenario.options)
         if (self.change_row or math.inf) >= self.history > 0:
-            scenario = scenario | {"change": (), "change_at": ()}
+            scenario = scenario | {"change": (), "change_at": (), "change_scale": None}
         models = (self.model_options, self.scenario.model.columns, self.scenario.model.options)
         return repr((models, self.procedure, scenario, self.runs, self.seed))
 
@@ -92,11 +92,12 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
         ratio = procedure.horizon_ratio or OPEN_END_RATIO
         rows = history + (own.rows or procedure.horizon or math.floor(ratio * history + 1e-6))
     model.param_indices(procedure.params)
-    if "change" in settings and own.change_k is not None:
+    has_change = "change" in settings or "change_scale" in settings
+    if has_change and own.change_k is not None:
         settings = settings | {"change_at": (history or 0) + own.change_k}
-    elif "change" in settings and own.change_share is not None:
+    elif has_change and own.change_share is not None:
         settings = settings | {"change_at": int(rows * own.change_share)}
-    elif "change" not in settings:
+    elif not has_change:
         settings = settings | {"change_at": None}
     if paper is not None and not isinstance(paper, int | float):
         raise UsageError("`paper` is a number, or a list with a number for each point of the grid")

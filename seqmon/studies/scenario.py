@@ -113,18 +113,28 @@ class Scenario:
         watched[:] = np.where(sizes > 0, np.rint(outliers) if whole else outliers, watched)
         return block
 
+    def _scaled(self, block: Floats, factor: float) -> Floats:
+        if self._kind_of_values[1]:
+            raise UsageError(f"the {self.model.name} model's counts cannot be scaled; use --change")
+        scaled = block.copy()
+        scaled[:, : 1 if self.model.has_regressors else len(self.model.columns)] *= factor
+        return scaled
+
     def blocks(self, rows: float, seed: Sequence[int]) -> Iterator[Floats]:
         """Scenarios that differ only after some row give the same rows up to it, for the same seed."""
-        model, options = self.model, self.options
+        model = self.model
+        options = self.options
         rng, outlier_rng = (np.random.default_rng([stream, *seed]) for stream in (1, 2))
         state = model.simulation_state(self.thetas[0])
         if len(state):
             burn_in = BURN_IN + round(5 * min(model.memory(self.thetas[0]), 1_000))
             model.simulate(self.thetas[0], burn_in, rng, state, self._innovations(None))
-        edges, done = {*options.change_at, *self.spoilt, options.history or 0, rows}, 0
+        edges = {*options.change_at, *self.spoilt, options.history or 0, rows}
+        done = 0
         while done < rows:
             count = int(min(BLOCK_ROWS, *(edge - done for edge in edges if edge > done)))
-            theta = self.thetas[sum(row <= done for row in options.change_at)]
+            changes = sum(row <= done for row in options.change_at)
+            theta = self.thetas[min(changes, len(self.thetas) - 1)]
             spoil = options.outliers > 0 and self.spoilt[0] <= done < self.spoilt[1]
             in_shocks = spoil and options.outlier_kind == "innovation"
             innovations = self._innovations(outlier_rng if in_shocks else None)
@@ -133,6 +143,8 @@ class Scenario:
                 block, waves = self.waves.simulate(model, theta, span, rng, state, innovations)
             if not np.isfinite(block).all():
                 raise DataError("the simulated series exploded; choose less persistence, or fewer or smaller outliers")
+            if changes and options.change_scale:
+                block = self._scaled(block, options.change_scale)
             if spoil and not in_shocks:
                 block = self._with_outliers(block.copy(), outlier_rng)
             if waves is not None:
