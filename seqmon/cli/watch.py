@@ -22,7 +22,7 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
     Examples:
       seqmon watch prices/*.csv --state watch.db --quiet
       seqmon watch prices.csv --false-alarm-every 20y --plot alarms.png
-      tail -f latency.csv | seqmon watch - --direction up --stop-on-alarm
+      tail -n +1 -f latency.csv | seqmon watch - --direction up --stop-on-alarm
       seqmon watch prices.csv --history-end 2023-12-31 --level 0.05
       seqmon watch portfolio.csv --by Symbol -m monitors.db --state state.db
     """

@@ -75,7 +75,8 @@ def text(metavar: str) -> Parser:
     def convert(value: Any) -> str:
         if isinstance(value, datetime.date):
             return value.isoformat()
-        return str(_require(not isinstance(value, bool | list | dict | tuple) and str(value) != "", value))
+        is_text = not isinstance(value, bool | list | dict | tuple) and not callable(value)
+        return str(_require(is_text and str(value) != "", value))
 
     return Parser(convert, "some text", metavar)
 

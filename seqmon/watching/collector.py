@@ -119,6 +119,12 @@ class HistoryCollector:
         transform = Transform(kind, layout.watched)
         return int(np.count_nonzero(transform.usable(values))) - transform.takes_differences >= wanted
 
+    @property
+    def waiting_sentence(self) -> str:
+        if not self.count:
+            return "not watched yet: it starts afresh with the next rows"
+        return f"not watched yet: it has {self.count:,} of the {self.wanted:,} rows that it first learns from"
+
     def wait_for(self, rows: int) -> None:
         self._retry_at = rows
         self.wanted = rows

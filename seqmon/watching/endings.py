@@ -13,12 +13,6 @@ from seqmon.watching.session import Session
 from seqmon.watching.stragglers import pace_of
 
 
-def _waiting_sentence(collector: HistoryCollector) -> str:
-    if not collector.count:
-        return "not watched yet: it starts afresh with the next rows"
-    return f"not watched yet: it has {collector.count:,} of the {collector.wanted:,} rows that it first learns from"
-
-
 def _status(session: Session) -> tuple[str, str | None]:
     monitor = session.state.monitor
     collector = session.state.collector
@@ -31,7 +25,7 @@ def _status(session: Session) -> tuple[str, str | None]:
     if session.stale:
         return "stale", session.stale
     if collector and collector.options.picks_history:
-        return "waiting", _waiting_sentence(collector)
+        return "waiting", collector.waiting_sentence
     if monitor and monitor.standing and monitor.standing.open_episode:
         return "unsettled", monitor.standing.alarms[-1].summary
     if monitor and monitor.finished:
@@ -69,7 +63,7 @@ def _conclude_waiting(session: Session, collector: HistoryCollector) -> None:
     if not session.member.is_named:
         # Without a state nothing will come of it, and no summary says so.
         say = session.note if session.options.state else session.warn
-        say(f"{_waiting_sentence(collector)}; --history N takes fewer")
+        say(f"{collector.waiting_sentence}; --history N takes fewer")
     session.listener.event(session.herald.event("end", k=0, waiting=True))
 
 

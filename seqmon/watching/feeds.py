@@ -98,7 +98,7 @@ def feed_endless_table(portfolio: Portfolio, stores: Stores, runner: Runner) -> 
     all_named = stores.monitors is not None or options.portfolio.each_column
     if options.shares_false_alarms and options.names_history and not (all_named or known):
         raise UsageError("--family needs to know how many series there are; run `seqmon fit --by ...` first")
-    state = next((each for each in known if each.is_worth_keeping), None)
+    state = next((each for each in known if each.layout), None)
     with open_table(portfolio, watched_reading(options, state), state, runner.listener) as panel:
         for block in panel.blocks():
             deliveries = dict.fromkeys(() if block else runner.sessions, NOTHING_NEW)

@@ -151,7 +151,7 @@ class Watch:
 
     def _dispatch_table(self) -> None:
         portfolio = self.portfolio
-        state = next(filter(None, map(self._state_of, self.stores.names())), None)
+        state = next((each for each in map(self._state_of, self.stores.names()) if each and each.layout), None)
         reading = watched_reading(portfolio.options, state)
         with contextlib.closing(Spool(path_of(portfolio.table))) as spool:
             for name in self.stores.names():

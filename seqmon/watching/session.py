@@ -233,9 +233,16 @@ class Session:
         for message in warnings_of(monitor, quiet=False):
             self.listener.warn(self.member.label, f"after the restart: {message}")
 
+    def _say_if_waiting(self) -> None:
+        """A pipe or a followed file would otherwise show nothing, perhaps for weeks."""
+        collector = self.state.collector
+        if collector and collector.options.picks_history and not (self.has_idled or self._ended):
+            self.note(collector.waiting_sentence)
+
     def reach_present(self) -> None:
         """Call when the input has been read as far as it goes."""
         if self.layout is not None:
+            self._say_if_waiting()
             self.has_idled = True
             self.herald.catch_up()
         self.intake.bad_rows.report(final=self._ended)
@@ -247,6 +254,7 @@ class Session:
         """For `seqmon status`. Any other failure leaves a state as it was."""
         state = self.state
         failure = str(self.failure) if self.failure else None
-        if self.member.is_named and state.stored and state.is_standing and failure != state.failure:
+        is_standing = state.collector.options.picks_history if state.collector else state.is_standing
+        if self.member.is_named and is_standing and failure != state.failure:
             state.failure = failure
             state.changed = True

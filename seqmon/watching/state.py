@@ -60,7 +60,7 @@ class State:
     def is_worth_keeping(self) -> bool:
         """A named history must be in the input as a whole, but a standing watch gathers its own."""
         if self.collector:
-            return self.collector.options.picks_history and (self.collector.count > 0 or self.stored is not None)
+            return self.collector.options.picks_history and bool(self.collector.count or self.stored or self.failure)
         return self.monitor is not None
 
     @property

@@ -48,6 +48,7 @@ def test_a_repeated_date_counts_once_and_the_adjusted_close_is_taken(tmp_path):
         (seqmon.read, {"transform": "diff"}),
         (seqmon.read, {"model": "normal"}),
         (seqmon.watch, {"format": "csv"}),
+        (seqmon.watch, {"metrics": print}),
     ],
 )
 def test_an_option_that_cannot_be_honoured_is_refused(function, options):

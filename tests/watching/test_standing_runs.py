@@ -1,13 +1,14 @@
 """The standing watch as a job: its first run, young series, the portfolio's upkeep, and bad rows."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import json_lines
+from support import SEQMON, json_lines
 
 import seqmon
 
@@ -194,6 +195,22 @@ def test_status_shows_a_failure_until_it_is_over(run, calm):
     write("b", calm["b"], 521)
     assert run(*watch).code == run("status", "s.db").code == 0
     assert run("status", "s.db", "--max-age", "5d").code == 4
+
+
+def test_status_shows_a_series_that_has_never_been_read(run, calm):
+    watch = "watch", "a.csv", "c.csv", "--state", "s.db"
+    assert run(*watch).code == 1
+    assert statuses(run("status", "s.db", "--format", "json")) == {"c": "failed", "a": "calm"}
+    write("c", market(), 1000)
+    assert run(*watch).code == run("status", "s.db").code == 0
+
+
+def test_a_pipe_that_is_still_too_young_says_so_at_once():
+    with subprocess.Popen([SEQMON, "watch"], stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdin.write("date,x\n2020-01-01,5.5\n2020-01-02,6.5\n")
+        process.stdin.flush()
+        assert "not watched yet: it has 2 of" in process.stderr.readline()
+        process.kill()
 
 
 @pytest.mark.parametrize("store", ["m.db", "m.json"])

@@ -29,11 +29,16 @@ class StatusEntry:
         return outcome_document(self.outcome) | self.details
 
     @property
-    def now_against_usual(self) -> str:
+    def now(self) -> str | None:
+        """Such as "volatility 3.1% up"."""
         present = self.present
         if present is None:
-            return ""
-        return f"{present.measure} {_amount(present.now)}{present.unit}, usually {_amount(present.usual)}{present.unit}"
+            return None
+        return f"{present.measure} {_amount(present.now)}{present.unit} {self.details['direction'] or ''}".rstrip()
+
+    @property
+    def usual(self) -> str | None:
+        return _amount(self.present.usual) + self.present.unit if self.present else None
 
     @property
     def last_alarm(self) -> str | None:
@@ -58,9 +63,7 @@ def _alarms(standing: Standing) -> list[dict[str, Any]]:
     ]
 
 
-def _direction(outcome: Outcome, alarms: list[dict[str, Any]], present: NowAndUsual | None) -> str | None:
-    if outcome.status == "alarm" and alarms[-1]["direction"]:
-        return alarms[-1]["direction"]
+def _direction(present: NowAndUsual | None) -> str | None:
     if present is None or abs(present.now - present.usual) <= SAME_WITHIN * abs(present.usual):
         return None
     return "up" if present.now > present.usual else "down"
@@ -70,16 +73,15 @@ def _entry(standing: Standing, with_chart: bool) -> StatusEntry:
     outcome = standing.outcome
     monitor = standing.monitor
     present = now_and_usual(monitor) if monitor else None
-    alarms = _alarms(standing)
     details = {
         "model": monitor.fit.model.name if monitor else None,
         "measure": present.measure if present else None,
         "now": present.now if present else None,
         "usual": present.usual if present else None,
-        "direction": _direction(outcome, alarms, present),
+        "direction": _direction(present),
         "nearness": outcome.nearness if outcome.latest else None,
         "false_alarms_a_year": outcome.false_alarms_a_year,
-        "alarms": alarms,
+        "alarms": _alarms(standing),
     }
     chart = chart_of(monitor, present, standing.episodes) if monitor and present and with_chart else ""
     return StatusEntry(outcome, details, present, chart)

@@ -12,8 +12,6 @@ from seqmon.output.portfolio_report import expectation, needs_attention, totals
 from seqmon.output.status.entries import StatusEntry, when_of
 from seqmon.store.files import write_atomically
 
-_ARROWS = {"up": "\N{UPWARDS ARROW} up", "down": "\N{DOWNWARDS ARROW} down", None: ""}
-
 
 def _text(value: object) -> str:
     return html.escape(printable(str(value)))
@@ -47,7 +45,7 @@ def _card(entry: StatusEntry) -> str:
     if outcome.status in ("alarm", "failed"):
         tone = "urgent"
     detail = outcome.failure or outcome.message
-    now = f"{entry.now_against_usual} {_ARROWS[entry.details['direction']]}".strip()
+    now = f"{entry.now}, usually {entry.usual}" if entry.now else ""
     last_row = f"<span>last row {_text(outcome.time)}</span>" if outcome.time else ""
     return "".join(
         [

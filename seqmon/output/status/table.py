@@ -19,9 +19,9 @@ def _row(entry: StatusEntry) -> list[Any]:
     return [
         short_name(str(outcome.series)),
         outcome.status,
-        entry.now_against_usual or None,
-        entry.details["direction"],
-        int(100 * outcome.nearness) if outcome.latest else None,
+        entry.now,
+        entry.usual,
+        f"{int(100 * outcome.nearness)}%" if outcome.latest else None,
         outcome.time,
         entry.last_alarm,
     ]
@@ -29,7 +29,7 @@ def _row(entry: StatusEntry) -> list[Any]:
 
 def _text(entries: Sequence[StatusEntry]) -> str:
     outcomes = [each.outcome for each in entries]
-    header = ["series", "status", "now", "direction", "% of boundary", "last row", "last alarm"]
+    header = ["series", "status", "now", "usual", "near", "last row", "last alarm"]
     explained = [each for each in outcomes if needs_attention(each) or each.status == "waiting"]
     details = [
         messages.printable(f"{short_name(str(each.series))}: {each.failure or each.message}")
