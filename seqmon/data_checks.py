@@ -39,7 +39,7 @@ _FEWEST_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Stretch:
+class NewRows:
     """New rows of the watched columns, with the latest before them."""
 
     values: Floats
@@ -51,8 +51,8 @@ class Stretch:
     rows_before: int = 0
 
     @staticmethod
-    def first(values: Floats, times: Ints | None, clock: Clock | None) -> "Stretch":
-        return Stretch(values, times, clock, values[:0], np.empty(0, np.int64))
+    def first(values: Floats, times: Ints | None, clock: Clock | None) -> "NewRows":
+        return NewRows(values, times, clock, values[:0], np.empty(0, np.int64))
 
     def when(self, row: int) -> str:
         """`row` counts from the first new one, and is negative for an earlier one."""
@@ -62,7 +62,7 @@ class Stretch:
         return self.clock.text(times[row])
 
 
-def _not_positive(stretch: Stretch) -> Iterator[str]:
+def _not_positive(stretch: NewRows) -> Iterator[str]:
     lowest = stretch.values.min()
     if lowest <= 0:
         skipped = np.flatnonzero(stretch.values.min(axis=1) <= 0)
@@ -129,7 +129,7 @@ def _frozen(prices: Floats, first_new: int, when: Callable[[int], str], rows: in
         )
 
 
-def _of_prices(stretch: Stretch, takes_returns: bool) -> Iterator[str]:
+def _of_prices(stretch: NewRows, takes_returns: bool) -> Iterator[str]:
     yield from _not_positive(stretch)
     prices = np.concatenate([stretch.earlier_values[:, 0], stretch.values[:, 0]])
     earlier = len(stretch.earlier_values)
@@ -164,7 +164,7 @@ def _is_of_the_calendar(before: int, after: int, usual: float, clock: Clock) -> 
     return clock.kind == "local" and after - before == usual + HOUR and after % DAY <= 4 * HOUR
 
 
-def _absent_periods(stretch: Stretch) -> Iterator[str]:
+def _absent_periods(stretch: NewRows) -> Iterator[str]:
     """A table of counts often leaves out the periods in which nothing happened."""
     some = stretch.values[:_LOOKED_AT]
     if stretch.times is None or stretch.clock is None or (some != np.abs(np.rint(some))).any():
@@ -198,7 +198,7 @@ class DataCheck:
     def __init__(self) -> None:
         self._allowance: float = MOST_WARNINGS
 
-    def review(self, transform: str, stretch: Stretch) -> list[str]:
+    def review(self, transform: str, stretch: NewRows) -> list[str]:
         """`transform` is the kind that these rows are under."""
         self._allowance = min(self._allowance + len(stretch.values) / ROWS_A_WARNING, MOST_WARNINGS)
         if not len(stretch.values):

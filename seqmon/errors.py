@@ -56,6 +56,10 @@ class LineError(DataError):
     """A RowError with its place in the input named."""
 
 
+class OtherSeriesError(DataError):
+    """An input that is not the series of its state."""
+
+
 class FitError(SeqmonError):
     """No usable estimate could be found."""
 

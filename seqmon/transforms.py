@@ -8,7 +8,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY, time_bound
-from seqmon.data_checks import DataCheck, Stretch
+from seqmon.data_checks import DataCheck, NewRows
 from seqmon.errors import DataError, RowError
 from seqmon.options import HistoryOptions
 from seqmon.tabular import Table
@@ -168,6 +168,6 @@ def observe(table: Table, requested: str, is_volatility: bool, history: HistoryO
             f"{table.columns[0]} wanders like a price but crosses zero, so it has no log-returns and is taken as it "
             "stands; for a spread or a rate, use --transform diff"
         )
-    warnings += DataCheck().review(kind, Stretch.first(table.values[:, : table.watched], table.times, table.clock))
+    warnings += DataCheck().review(kind, NewRows.first(table.values[:, : table.watched], table.times, table.clock))
     transform.anchor(table.values)
     return Observed(table, transform, np.array(values), rows, warnings)

@@ -8,7 +8,7 @@ from seqmon.errors import UsageError, issue_warning
 from seqmon.monitor.results import Path, Result
 from seqmon.output.plotting import check_plot
 from seqmon.output.portfolio_report import outcome_document
-from seqmon.output.publishing import title_of
+from seqmon.output.publishing import draw
 from seqmon.watching.listener import Event, Listener, about
 from seqmon.watching.members import Portfolio
 from seqmon.watching.run import Watched
@@ -84,11 +84,8 @@ class WatchResult:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The picture of `--plot`, as a matplotlib figure. With a `path`, it is saved there too."""
-        from seqmon.output.plotting.watch import draw_watch
-
         target = None if path is None else os.fspath(path)
         check_plot(target or "figure.png")
         if not self._watched.nearest:
             raise UsageError("no series has a monitor yet, so there is nothing to draw")
-        monitors = {title_of(self._portfolio, name): each for name, each in self._watched.nearest.items()}
-        return draw_watch(target, monitors, len(self.series))
+        return draw(self._portfolio, self._watched, target)

@@ -9,8 +9,8 @@ import numpy as np
 
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY
-from seqmon.data_checks import DataCheck, Stretch
-from seqmon.errors import DataError, LineError, RowError, Warn
+from seqmon.data_checks import DataCheck, NewRows
+from seqmon.errors import DataError, LineError, OtherSeriesError, RowError, Warn
 from seqmon.input import BadRows, Layout, Rows
 from seqmon.monitor.cursor import Cursor, Overlap
 from seqmon.monitor.matching import CONVINCING_ROWS
@@ -47,8 +47,8 @@ def latest_times(monitor: MonitorRecord) -> Ints:
     return times[times != NO_TIME][-LATEST_TIMES:]
 
 
-def row_place(where: str, layout: Layout, line: int) -> str:
-    return f"{where}: {'row' if layout.text is None else 'line'} {line}"
+def _place(layout: Layout, line: int) -> str:
+    return f"{'row' if layout.text is None else 'line'} {line}"
 
 
 @contextlib.contextmanager
@@ -57,7 +57,7 @@ def naming_lines(where: str, rows: Rows, layout: Layout) -> Iterator[None]:
     try:
         yield
     except RowError as error:
-        raise LineError(f"{row_place(where, layout, rows.lines[error.index])}: {error.problem}") from None
+        raise LineError(f"{where}: {_place(layout, rows.lines[error.index])}: {error.problem}") from None
 
 
 class Intake:
@@ -148,7 +148,9 @@ class Intake:
             # A last close is often provisional, so its correction is no news.
             last_key = position.last_time if found.timed else monitor.last_row
             fresh = [key for key in fresh if key != last_key]
-            if not np.array_equal(old.values[-1], position.tail[-1]):
+            # Without the row before it, a price that was corrected looks like one that was rescaled.
+            can_tell = len(old) > 1 or not monitor.transform.takes_differences
+            if can_tell and not np.array_equal(old.values[-1], position.tail[-1]):
                 self.corrected = old[-2:]
         if fresh:
             first = monitor.time_text(fresh[0]) if found.timed else f"observation {fresh[0]}"
@@ -159,7 +161,7 @@ class Intake:
 
     def _refuse_foreign(self, problem: str) -> None:
         if self.has_state:
-            raise DataError(
+            raise OtherSeriesError(
                 f"{problem} in the state or its monitor, which seems to belong to another series; "
                 "check the file, --column and -m, or give this series its own --state"
             )
@@ -194,7 +196,7 @@ class Intake:
         monitor.position.skipped_at_end = 0
         taken = rows[:used]
         rows_before = monitor.position.rows - used
-        stretch = Stretch(taken.values[:, :width], taken.times, monitor.clock, earlier, earlier_times, rows_before)
+        stretch = NewRows(taken.values[:, :width], taken.times, monitor.clock, earlier, earlier_times, rows_before)
         for message in self._check.review(monitor.transform.kind, stretch):
             self.warn(message)
         return used
@@ -203,7 +205,7 @@ class Intake:
         verdict = verdict_on_another(monitor)
         if verdict:
             raise RowError(0, f"{verdict}, which is too many to skip; {problem}")
-        place = f"{'row' if layout.text is None else 'line'} {row.lines[0]}"
+        place = _place(layout, row.lines[0])
         if row.times is not None:
             place += f", {monitor.time_text(row.times[0])}"
         self.bad_rows.add(place, problem, age=monitor.position.rows)

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-
-NO_TIME = np.iinfo(np.int64).min
+from seqmon.clock import NO_TIME
 
 KEPT_HISTORY = 5_000
 HEAD_ROWS = 128

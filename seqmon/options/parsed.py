@@ -82,6 +82,21 @@ class Options:
             )
         return _standing(replace(self, monitor=replace(self.monitor, false_alarm_every=Interval("auto"))))
 
+    def after(self, earlier: Mapping[str, Any]) -> "Options":
+        """With the `fitting_choices` of an earlier run, as far as this one makes none of its own."""
+        if self.names_history or not earlier:
+            return self
+        choices = {**earlier, **self.fitting_choices()}
+        options = replace(
+            self,
+            model=build(ModelOptions, choices),
+            monitor=build(MonitorOptions, choices),
+            reading=replace(self.reading, transform=choices.get("transform", self.reading.transform)),
+            portfolio=replace(self.portfolio, family=choices.get("family", self.portfolio.family)),
+            given=self.given | earlier.keys(),
+        )
+        return _standing(options) if options.monitor.false_alarm_every else options
+
     def among(self, sharers: int) -> "Options":
         return replace(self, sharers=sharers)
 

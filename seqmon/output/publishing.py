@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from seqmon.errors import SeqmonError
 from seqmon.output.metrics import write_metrics
@@ -56,6 +57,14 @@ class _Publisher(Relay):
             self.publish(outcomes)
 
 
+def draw(portfolio: Portfolio, watched: Watched, path: str | None) -> Any:
+    """Returns the figure."""
+    from seqmon.output.plotting.watch import draw_watch
+
+    portraits = {title_of(portfolio, name): each for name, each in watched.nearest.items()}
+    return draw_watch(path, portraits, len(watched.outcomes))
+
+
 def watch_and_publish(portfolio: Portfolio, listener: Listener, keeps_monitors: bool = False) -> Watched:
     """What both `seqmon watch` and `seqmon.watch` run."""
     plot = portfolio.options.plot
@@ -71,9 +80,6 @@ def watch_and_publish(portfolio: Portfolio, listener: Listener, keeps_monitors: 
     publisher.publish(watched.outcomes)
     watched.problems += publisher.problems
     if plot and watched.nearest:
-        from seqmon.output.plotting.watch import draw_watch
-
-        monitors = {title_of(portfolio, name): each for name, each in watched.nearest.items()}
         with drawing(plot, watched.problems):
-            draw_watch(plot, monitors, len(watched.outcomes))
+            draw(portfolio, watched, plot)
     return watched

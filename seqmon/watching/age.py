@@ -5,7 +5,7 @@ import time
 
 from seqmon.clock import DAY, SECOND
 from seqmon.monitor.memory import NO_TIME
-from seqmon.monitor.monitor import Monitor
+from seqmon.monitor.record import MonitorRecord
 
 # What feeds a pipe gets this long to catch up, unless --max-age is shorter.
 CATCH_UP_SECONDS = 60.0
@@ -20,7 +20,7 @@ class Freshness:
     def rows_arrived(self) -> None:
         self._arrival = time.time()
 
-    def _age(self, monitor: Monitor | None, file: str | None) -> tuple[float, str]:
+    def _age(self, monitor: MonitorRecord | None, file: str | None) -> tuple[float, str]:
         """Seconds since the newest row, and what is known of it."""
         last = newest_time(monitor) if monitor else NO_TIME
         if monitor and monitor.clock and last != NO_TIME:
@@ -31,7 +31,7 @@ class Freshness:
             return time.time() - os.path.getmtime(file), f"{file} has been left unchanged for longer"
         return time.time() - self._arrival, "no row has arrived for longer"
 
-    def problem(self, monitor: Monitor | None, file: str | None, ended: bool) -> str | None:
+    def problem(self, monitor: MonitorRecord | None, file: str | None, ended: bool) -> str | None:
         """Why the input is stale, if it is. `file` is None for a pipe."""
         if self.max_age is None:
             return None
@@ -41,6 +41,6 @@ class Freshness:
         return f"{known} than --max-age allows; check what updates the data" if age > self.max_age else None
 
 
-def newest_time(monitor: Monitor) -> int:
+def newest_time(monitor: MonitorRecord) -> int:
     """Of the latest observation; NO_TIME if it came as a bare number."""
     return int((monitor.recent if len(monitor.recent) else monitor.history).times[-1])

@@ -145,6 +145,7 @@ class HistoryCollector:
         rows = self.rows()
         return {
             "layout": self.layout.to_dict(),
+            "given": self.options.fitting_choices(),
             "values": packed(rows.values),
             "times": None if rows.times is None else packed(rows.times),
             "lines": packed(rows.lines.astype(np.int64)),

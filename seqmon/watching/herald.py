@@ -83,12 +83,14 @@ class Herald:
         self.alarm = self.event("alarm", **asdict(alarm), latched=True)
         self.tell(None, None, [self.alarm])
 
-    def catch_up(self) -> None:
-        """The input has been read as far as it goes, so an episode that is still open is news."""
-        if not self.state.catching_up:
-            return
-        self.state.catching_up = False
-        self.state.changed = True
+    def catch_up(self, for_good: bool) -> None:
+        """The input has been read as far as it goes, so an episode that is still open is news.
+
+        Unless that is `for_good`, more old rows may follow.
+        """
+        if for_good and self.state.catching_up:
+            self.state.catching_up = False
+            self.state.changed = True
         for alarm in self._undecided:
             self._count(alarm)
         self._undecided = []

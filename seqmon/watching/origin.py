@@ -10,18 +10,21 @@ from typing import Any, Self
 
 import numpy as np
 
+from seqmon.clock import NO_TIME
 from seqmon.errors import FileError, UsageError
 from seqmon.monitor.record import MonitorRecord
 from seqmon.options import Options
 from seqmon.options.declare import flag_name
 from seqmon.options.parsed import values_of
 from seqmon.store.documents import Document, typed
+from seqmon.watching.age import newest_time
 
 # In standard deviations. A vendor's rounding stays below it; one row that is off by a typical move does not.
 SKETCH_TOLERANCE = 0.005
 _FREQUENCIES = np.array([0.0173, 0.311, 1.093, 2.477])
 # The history itself stands for these.
-_HISTORY_OPTIONS = ("history", "history_end", "transform", "family")
+_HISTORY_ENDS = ("history", "history_end", "transform")
+_HISTORY_OPTIONS = (*_HISTORY_ENDS, "family")
 
 # Format 1 does not say which options were given. Those that differ from these were.
 _FORMAT_1_DEFAULTS: Document = {
@@ -103,6 +106,9 @@ def _spellings(monitor: MonitorRecord) -> dict[str, list[Any]]:
 def check_options(monitor: MonitorRecord, options: Options, where: str, has_state: bool) -> None:
     """Refuse options that contradict how the monitor was fitted: they would be ignored otherwise."""
     choices = options.fitting_choices()
+    if options.sharers == 1 and not (options.portfolio.by or options.portfolio.each_column):
+        # A single series has nobody to share with.
+        choices.pop("family", None)
     if not choices:
         return
     spellings = _spellings(monitor)
@@ -141,7 +147,7 @@ class Origin:
         given = {name: value for name, value in given.items() if name not in _HISTORY_OPTIONS}
         position = monitor.position
         # Without times, the rows that a monitor remembers as the first are those of its latest input.
-        first_row = position.head[0].tolist() if position.last_time is not None and len(position.head) else None
+        first_row = position.head[0].tolist() if newest_time(monitor) != NO_TIME and len(position.head) else None
         if monitor.rows_before:
             return cls(monitor.rows_before, None, first_row, given, _spellings(monitor))
         return cls(monitor.n, _sketch(monitor), first_row, given, _spellings(monitor))
@@ -170,7 +176,7 @@ class Origin:
     def _has_history_of(self, other: "Origin") -> bool:
         if self.sketch is None:
             starts_alike = None in (self.first_row, other.first_row) or self.first_row == other.first_row
-            ends_alike = all(self.spellings[name][0] == other.spellings[name][0] for name in _HISTORY_OPTIONS)
+            ends_alike = all(self.spellings[name][0] == other.spellings[name][0] for name in _HISTORY_ENDS)
             return other.n <= self.n and starts_alike and ends_alike
         ours = np.array(self.sketch)
         theirs = np.array(other.sketch or [])

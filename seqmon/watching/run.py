@@ -13,7 +13,7 @@ from seqmon.watching.feeds import feed_endless_table, feed_one, feed_together
 from seqmon.watching.jobs import Dispatcher, Job, Report, state_after
 from seqmon.watching.keeper import Keeper
 from seqmon.watching.listener import ABSENT, Listener, Outcome, exit_code
-from seqmon.watching.members import NAMELESS, Member, Portfolio, is_pipe, path_of
+from seqmon.watching.members import NAMELESS, STDIN, Member, Portfolio, is_pipe, path_of
 from seqmon.watching.recorded import Spool
 from seqmon.watching.runner import Runner
 from seqmon.watching.state import State
@@ -146,8 +146,11 @@ class Watch:
             if each.lag:
                 self._warn_once(str(each.series), each.lag)
             elif each.status == ABSENT:
+                state = self._state_of(str(each.series))
+                # With its place in it, a second absence is news again.
+                place = f" after k={state.monitor.k}" if state and state.monitor else ""
                 remedy = "check what updates the data, or use `seqmon drop`"
-                self._warn_once(str(each.series), f"not in the input, so not monitored; {remedy}")
+                self._warn_once(str(each.series), f"not in the input, so not monitored{place}; {remedy}")
 
     def _dispatch_table(self) -> None:
         portfolio = self.portfolio
@@ -189,7 +192,7 @@ class Watch:
 
 def _named_as_stored(portfolio: Portfolio) -> Portfolio:
     """A pipe or an array has no name, so it stands for a store's only series."""
-    if portfolio.only != NAMELESS:
+    if not portfolio.only or path_of(portfolio.sources[0]) not in ("", STDIN):
         return portfolio
     name = only_stored_name(portfolio.options.watch) or NAMELESS
     return replace(portfolio, members=[replace(portfolio.members[0], name=name)])

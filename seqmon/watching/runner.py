@@ -20,6 +20,8 @@ from seqmon.watching.workers import Workers
 
 Delivery = tuple[Rows | SeqmonError, Layout | None]
 NOTHING_NEW: Delivery = Rows.empty(), None
+# A pipe that brings fewer rows at a time is live, even if it never pauses.
+TRICKLE_ROWS = 16
 
 
 def guarded(session: Session, work: Callable[..., None], *arguments: object) -> None:
@@ -100,6 +102,10 @@ class Runner:
             if not session.done:
                 guarded(session, _take, rows, layout)
         self._fit([each for each in touched if each.is_ready_to_fit(at_end=False)])
+        if sum(len(rows) for rows, _ in deliveries.values() if isinstance(rows, Rows)) < TRICKLE_ROWS:
+            for session in touched:
+                if session.intake.is_stream:
+                    guarded(session, Session.catch_up)
         self.run_hooks(touched)
         self.has_stopped |= any(each.has_stopped for each in touched)
         if self.keeper.is_due:

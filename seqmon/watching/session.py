@@ -1,7 +1,8 @@
 """One series being watched: rows in, steps and events out."""
 
 from seqmon.arrays import Floats, Ints
-from seqmon.errors import SeqmonError
+from seqmon.clock import DAY
+from seqmon.errors import OtherSeriesError, SeqmonError
 from seqmon.input import Layout, Rows, input_name
 from seqmon.interrupts import uninterrupted
 from seqmon.monitor.intake import Intake, saved_reading
@@ -16,6 +17,7 @@ from seqmon.watching.listener import Listener
 from seqmon.watching.members import Member
 from seqmon.watching.restarts import Restart
 from seqmon.watching.state import State
+from seqmon.watching.stragglers import pace_of
 from seqmon.watching.timeline import Timeline
 
 # How long a signal waits for rows that are in the state to be printed too.
@@ -239,12 +241,25 @@ class Session:
         if collector and collector.options.picks_history and not (self.has_idled or self._ended):
             self.note(collector.waiting_sentence)
 
+    def _has_old_rows_only(self) -> bool:
+        """Whether the times show that a pause in a pipe is no end of the old rows."""
+        clock = self.layout.clock if self.layout else None
+        monitor = self.state.monitor
+        if clock is None or monitor is None:
+            return clock is not None
+        pace = pace_of(monitor)
+        return pace is not None and clock.now() - pace.newest > max(pace.longest_pause, DAY)
+
+    def catch_up(self) -> None:
+        if self.state.catching_up and self.layout is not None:
+            self.herald.catch_up(for_good=self._ended or not (self.intake.is_stream and self._has_old_rows_only()))
+
     def reach_present(self) -> None:
         """Call when the input has been read as far as it goes."""
         if self.layout is not None:
             self._say_if_waiting()
             self.has_idled = True
-            self.herald.catch_up()
+            self.catch_up()
         self.intake.bad_rows.report(final=self._ended)
         if not self.done:
             file = None if self.intake.is_stream else self.member.path
@@ -255,6 +270,7 @@ class Session:
         state = self.state
         failure = str(self.failure) if self.failure else None
         is_standing = state.collector.options.picks_history if state.collector else state.is_standing
-        if self.member.is_named and is_standing and failure != state.failure:
+        is_its_own = (self.member.is_named or state.stored) and not isinstance(self.failure, OtherSeriesError)
+        if is_standing and is_its_own and failure != state.failure:
             state.failure = failure
             state.changed = True

@@ -153,7 +153,11 @@ class State:
         options = member.options
         where = options.watch.state or member.name
         document = entry.document(where, "state")
-        first_options = options.for_new_series() if document.get("waiting") and not options.watch.monitor else None
+        first_options = None
+        if document.get("waiting") and not options.watch.monitor:
+            with decoding(where, "state"):
+                earlier = typed(document["waiting"]["given"], dict)
+            first_options = options.after(earlier).for_new_series()
         with decoding(where, "state"):
             state = cls(
                 name=member.name,

@@ -9,7 +9,7 @@ from support import shared
 
 import seqmon
 from seqmon.clock import Clock
-from seqmon.data_checks import DataCheck, Stretch
+from seqmon.data_checks import DataCheck, NewRows
 
 DAYS = pd.bdate_range("2020-01-01", periods=360)
 PRICES = pd.Series(100 * np.exp(np.random.default_rng(3).normal(0, 0.01, 360).cumsum()), DAYS).round(2)
@@ -20,7 +20,7 @@ QUIET = {"calibration": "asymptotic", "level": 1e-9, "params": "mu"}
 def reviewed(series, transform="log-return"):
     clock = Clock("local" if series.index.hour.any() else "date")
     values = series.to_numpy(float)[:, None]
-    return DataCheck().review(transform, Stretch.first(values, series.index.as_unit("us").asi8, clock))
+    return DataCheck().review(transform, NewRows.first(values, series.index.as_unit("us").asi8, clock))
 
 
 def day_by_day(series, path, **options):
@@ -99,5 +99,5 @@ def test_a_long_stream_never_runs_out_of_warnings():
     check = DataCheck()
     flood = np.tile([[100.0], [1.0]], (50, 1))
     rare = np.vstack([np.ones((200, 1)), [[100.0]]])
-    assert len(check.review("log-return", Stretch.first(flood, None, None))) == 10
-    assert all(check.review("log-return", Stretch.first(rare, None, None)) for _ in range(30))
+    assert len(check.review("log-return", NewRows.first(flood, None, None))) == 10
+    assert all(check.review("log-return", NewRows.first(rare, None, None)) for _ in range(30))

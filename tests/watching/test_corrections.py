@@ -34,3 +34,11 @@ def test_a_correction_can_raise_the_alarm(watch, daily, prices):
     prices.write(last + 1)
     done = daily()
     assert (done.code, done.path) == (3, whole.path[-1:]) and done.events("alarm")[0]["k"] == alarm["k"]
+
+
+def test_a_split_is_absorbed_when_the_row_before_is_piped_too(watch, daily, prices):
+    expected = watch("prices.csv").path
+    prices.write(310)
+    daily()
+    prices.values = prices.values / 2
+    assert watch("-", "--state", "s.json", stdin="".join(prices.lines(309, 311))).path == expected[10:11]

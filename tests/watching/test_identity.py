@@ -97,6 +97,18 @@ def test_either_kind_of_monitor_file_works_with_either_kind_of_state(run, monito
     assert (done.code, path) == (3, expected) and Path(state).read_bytes().startswith(start)
 
 
+def test_a_family_of_one_goes_on_from_a_release_1_state(run):
+    shutil.copytree(ROOT / "tests" / "fixtures", ".", dirs_exist_ok=True)
+    assert run("watch", "prices.csv", "--state", "state-1.json", "--family", "bonferroni").code == 3
+
+
+def test_a_file_never_takes_the_state_of_another_name(run):
+    for name in ("x.csv", "series.csv"):
+        write(220, name)
+        done = run("watch", name, *FIT[2:], "--state", "s.db", "--format", "jsonl")
+    assert [each["series"] for each in done.events("step")] == ["series"] * 20
+
+
 def test_a_json_state_grows_from_one_series_to_many(run):
     options = "--model", "normal", "--history", 200, "--state", "s.json", "--format", "jsonl"
     write(220)

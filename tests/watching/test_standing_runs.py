@@ -11,6 +11,14 @@ import pytest
 from support import SEQMON, json_lines
 
 import seqmon
+from seqmon.input import read_series
+from seqmon.options.parsed import WATCH_GROUPS, parse_options
+from seqmon.watching.keeper import Keeper
+from seqmon.watching.listener import Recording
+from seqmon.watching.members import Member
+from seqmon.watching.runner import NOTHING_NEW, Runner
+from seqmon.watching.stores import Saved
+from seqmon.watching.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
 
@@ -98,6 +106,37 @@ def test_a_first_run_that_is_stopped_inside_an_episode_loses_neither_rows_nor_th
     assert done.code == 3 and story(json_lines(done.out)) == expected and hooked()
 
 
+def piped(*parts):
+    """The events of a first run on a pipe that brings these rows, with None for a pause. It is left open."""
+    options = parse_options({"state": "s.json"}, WATCH_GROUPS)
+    listener = Recording(wants_steps=False)
+    runner = Runner(Keeper(None, listener), Workers(options.workers))
+    runner.open(Member("a", "-", options, is_named=False), Saved()).input_opened(is_stream=True)
+    read = read_series("a.csv", options.reading, warn=print, note=print)
+    for part in parts:
+        runner.deliver({"a": (read.rows[part], read.layout) if part else NOTHING_NEW})
+    return [event for method, (event, *_) in listener.calls if method == "event" and event["event"] == "alarm"]
+
+
+def test_a_pause_among_a_pipes_old_rows_makes_no_old_alarm_new():
+    write("a", market())
+    alarms = piped(slice(200), None, slice(200, 600), None, slice(600, None))
+    assert len(alarms) >= 2 and all(each.get("past") for each in alarms)
+
+
+def test_a_live_pipe_that_never_pauses_gets_its_alarm_at_once():
+    write("a", market())
+    alarms = piped(slice(690), *(slice(row, row + 2) for row in range(690, 720, 2)))
+    assert alarms and "past" not in alarms[0]
+
+
+def test_a_waiting_series_keeps_its_options(run):
+    for stop, flags in ((50, ("--false-alarm-every", "50y")), (600, ())):
+        write("a", market(), stop)
+        done = run("watch", "a.csv", "--state", "s.json", *flags)
+    assert "(one in 50 years)" in done.err
+
+
 def test_stop_on_alarm_ends_at_the_first(run):
     write("a", market())
     first = run("watch", "a.csv", *JSONL).events("alarm")[0]
@@ -153,7 +192,8 @@ def test_a_new_series_joins_and_one_that_stalls_or_leaves_is_reported_once(run, 
     assert daily(a=536, b=521, c=536) == ""
     assert statuses(run("status", "s.db", "--format", "json")) == {"b": "behind", "a": "calm", "c": "calm"}
     assert "c: not in the input" in daily(a=537, b=537)
-    assert daily(a=538, b=538) == ""
+    assert daily(a=538, b=538) == daily(a=539, b=539, c=539) == ""
+    assert "c: not in the input" in daily(a=540, b=540)
 
 
 def test_the_family_shares_the_interval(run, calm):

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.retrospective.lines.splits import SHAPES, Shape, Split, best_splits
+from seqmon.retrospective.lines.splits import SHAPES, PieceShape, Split, best_splits
 
 # The first cutting makes this many cuts, and one more for each so many rows, up to a limit.
 FIRST_CUTS, ROWS_A_CUT, MOST_CUTS = 10, 50, 200
@@ -54,7 +54,7 @@ class BreakSearch:
     values: Floats
     least: int
     least_variance: float
-    shapes: Sequence[Shape] = SHAPES
+    shapes: Sequence[PieceShape] = SHAPES
     may_slope: bool = True
     """Whether the series may be a sloping line, which a flat step must then beat."""
     _known: dict[tuple[int, int], list[Split]] = field(default_factory=dict)

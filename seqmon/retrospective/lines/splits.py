@@ -15,7 +15,7 @@ NEARBY_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Shape:
+class PieceShape:
     """A way for a line to break."""
 
     parameters: int
@@ -25,10 +25,10 @@ class Shape:
     moves_slope: bool
 
 
-FLAT_STEP = Shape(2, 4.0, moves_level=True, moves_slope=False)
-STEP = Shape(3, 8.0, moves_level=True, moves_slope=False)
-BEND = Shape(3, 2.0, moves_level=False, moves_slope=True)
-STEP_AND_BEND = Shape(4, 12.0, moves_level=True, moves_slope=True)
+FLAT_STEP = PieceShape(2, 4.0, moves_level=True, moves_slope=False)
+STEP = PieceShape(3, 8.0, moves_level=True, moves_slope=False)
+BEND = PieceShape(3, 2.0, moves_level=False, moves_slope=True)
+STEP_AND_BEND = PieceShape(4, 12.0, moves_level=True, moves_slope=True)
 SHAPES = (FLAT_STEP, STEP, BEND, STEP_AND_BEND)
 # A flat step must also beat the sloping line. Only a step near the middle can, which makes this share of its tries.
 AGAINST_SLOPE = 0.4
@@ -56,7 +56,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Split:
-    shape: Shape
+    shape: PieceShape
     row: int
     """How many of the part's rows come before it."""
     places: int
@@ -105,7 +105,7 @@ def _ages(times: Floats) -> Floats:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def break_gains(times: Floats, values: Floats, least: int) -> dict[Shape, Floats]:
+def break_gains(times: Floats, values: Floats, least: int) -> dict[PieceShape, Floats]:
     """Each shape's gain for a break after each row; minus infinity where that leaves fewer than `least` rows.
 
     A shape's new columns, a step and a ramp, are made orthogonal to the line's two.
@@ -134,7 +134,7 @@ def break_gains(times: Floats, values: Floats, least: int) -> dict[Shape, Floats
     return dict(zip(SHAPES, np.where(is_allowed & np.isfinite(gains), gains, -np.inf), strict=True))
 
 
-def _residuals(shape: Shape, ages: Floats, values: Floats, row: int) -> Floats:
+def _residuals(shape: PieceShape, ages: Floats, values: Floats, row: int) -> Floats:
     is_after = np.arange(len(ages)) >= row
     columns: list[np.ndarray] = [np.ones(len(ages))]
     if shape is not FLAT_STEP:
@@ -173,7 +173,7 @@ def _evidence(gain: float, residuals: Floats, row: int, least_variance: float, p
     return Evidence(gain, noise, _correlation(residuals, least_variance, parameters), len(residuals), parameters)
 
 
-def _in_moves(shape: Shape, moves: Floats, row: int, least_variance: float) -> Evidence:
+def _in_moves(shape: PieceShape, moves: Floats, row: int, least_variance: float) -> Evidence:
     if shape.moves_level:
         sides = [moves[: row - 1], moves[row:]] if shape.moves_slope else [np.delete(moves, row - 1)]
         leap = min(abs(moves[row - 1] - side.mean()) for side in sides)
