@@ -48,7 +48,7 @@ def _earliest_change(monitor: MonitorRecord, reach: int) -> int:
     if course:
         since = max(course.stretch + 1, course.alarm, min(course.stretch + fewest, state.trained_at))
     else:
-        since = max(unbroken_since(monitor), state.normal_start + fewest)
+        since = max(unbroken_since(monitor) + FEWEST_ROWS // 2, state.normal_start + fewest)
     return min(max(monitor.last_row - reach, since, monitor.n), monitor.last_row - 1)
 
 
