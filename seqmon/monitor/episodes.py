@@ -75,6 +75,8 @@ class Swings:
     """Those of the spell under way."""
     peak: float = 0.0
     """The highest of them."""
+    heaviness: float = 1.0
+    """Of the tails of the fit's shocks: 0 for normal ones, and 1 for those of stock prices or heavier."""
 
 
 @dataclass
@@ -144,7 +146,7 @@ class StandingState:
         require(are_counts(self.cycle_rows, self.refits), "renewals")
         swings = self.swings
         require(are_counts(swings.spells, swings.rows) and are_numbers(swings.mean_square, swings.peak), "storm gauge")
-        require(swings.mean_square >= 0 and swings.rows < SPELL_ROWS, "storm gauge")
+        require(0 <= swings.heaviness <= 1 and swings.mean_square >= 0 and swings.rows < SPELL_ROWS, "storm gauge")
         require(self.normal_start < last_row < self.next_review, "renewals")
         for start, end in self.gaps:
             require(are_counts(start, end) and self.normal_start <= start <= end <= last_row, "episodes")

@@ -110,9 +110,8 @@ def train_baseline(
         for signal in signals:
             signal.advance(data, learnt, 0)
     if gauge:
-        swing = promise.typical_swing(state.swings)
         signals.append(storm_signal(fit.model, fit.theta, gauge))
-        critical.append(promise.storm_boundary(state.interval_rows, swing) * harmless)
+        critical.append(promise.storm_boundary(state.interval_rows, state.swings) * harmless)
     calibration = Calibration("formula", tuple(round(each, 4) for each in critical))
     return Baseline(fit, signals, calibration, warnings)
 

@@ -7,6 +7,7 @@ import numpy as np
 from seqmon.arrays import Floats, Ints
 from seqmon.clock import NO_TIME, SECOND
 from seqmon.errors import UsageError
+from seqmon.models.units import robust_size
 from seqmon.monitor.episodes import SPELL_ROWS, StandingState, Swings
 from seqmon.options.interval import FEWEST_ROWS, MOST_ROWS, YEAR_SECONDS, Interval
 from seqmon.signals.base import Signal
@@ -43,11 +44,16 @@ IGNORED_SWING = 0.15
 # as a slope and an intercept in the typical swing, fitted to 22 simulated volatility processes.
 HEIGHT = (1.75, -0.34)
 GROWTH = (0.585, -0.25)
-# The gauge's false alarms a row, times the interval.
-GAUGE_SHARE = 0.35
-# Past ten years of daily rows, swings above the first figure hint at a heavy tail, whose doubt adds to the growth.
+# The gauge's false alarms a row by that formula, times the interval. Heavy-tailed shocks make more of it.
+LIGHT_SHARE = 0.55
+HEAVY_SHARE = 0.35
+# Normal shocks have an evenness of 0.80, and Student's with six degrees of freedom 0.75.
+NORMAL_EVENNESS = 0.79
+HEAVY_EVENNESS = 0.765
+LARGEST_SHOCK = 8.0
+# Past ten years of daily rows, heavy-tailed shocks add to the growth, by how far the swing is above this one.
 TEN_YEARS = 2520
-HEAVY_SWING = 0.9
+HEAVY_SWING = 0.8
 HEAVY_GROWTH = 0.7
 
 # The gauge of a lasting rise adds few false alarms to those. Its boundary is this many wanders at ten years, and for
@@ -105,12 +111,21 @@ def _factors_of_e(interval_rows: float) -> float:
     return math.log(max(interval_rows / TEN_YEARS, 1.0))
 
 
-def storm_boundary(interval_rows: float, swing: float) -> float:
+def heaviness_of(shocks: Floats) -> float:
+    """From their mean size over their root mean square."""
+    sizes = np.minimum(np.abs(shocks), LARGEST_SHOCK * robust_size(shocks))
+    evenness = sizes.mean() / math.sqrt(np.mean(sizes**2) + 1e-300)
+    return round(float(np.interp(evenness, (HEAVY_EVENNESS, NORMAL_EVENNESS), (1.0, 0.0))), 2)
+
+
+def storm_boundary(interval_rows: float, swings: Swings) -> float:
     """As a multiple of the usual volatility."""
+    swing = typical_swing(swings)
     height = HEIGHT[0] * swing + HEIGHT[1]
     growth = max(GROWTH[0] * swing + GROWTH[1], 0.1)
-    doubt = HEAVY_GROWTH * min(max(swing - HEAVY_SWING, 0.0), INDEX_SWING - HEAVY_SWING)
-    log_ratio = height + growth * math.log(interval_rows / GAUGE_SHARE / 1000) + doubt * _factors_of_e(interval_rows)
+    share = LIGHT_SHARE + (HEAVY_SHARE - LIGHT_SHARE) * swings.heaviness
+    doubt = HEAVY_GROWTH * swings.heaviness * max(min(swing, INDEX_SWING) - HEAVY_SWING, 0.0)
+    log_ratio = height + growth * math.log(interval_rows / share / 1000) + doubt * _factors_of_e(interval_rows)
     return math.exp(log_ratio / 2)
 
 

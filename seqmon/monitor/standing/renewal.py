@@ -93,6 +93,7 @@ def first_baseline(
             trial = StormGauge.of(robust_variance(returns), returns[:LONGEST])
             path = trial.advance(returns[None, LONGEST:], 0, 0).round(PATH_DECIMALS)
             promise.count_swings(state.swings, path, is_alarm=False)
+            state.swings.heaviness = promise.heaviness_of(fit.residuals(history)[0])
         gauge = trained_gauge(fit, history, options)
         return train_baseline(fit, history, 0, gauge, state, options, is_differenced), state
 
@@ -131,7 +132,7 @@ def retrain(monitor: MonitorRecord, rows: Floats, replayed: int, gauge: StormGau
 
 
 def _refit(monitor: MonitorRecord, rows: Floats, replayed: int, is_afresh: bool) -> None:
-    """On an error the monitor is as it was."""
+    """On an error the monitor keeps its fit and its signals."""
     state = state_of(monitor)
     options = monitor.options
     old = monitor.fit
@@ -140,6 +141,8 @@ def _refit(monitor: MonitorRecord, rows: Floats, replayed: int, is_afresh: bool)
     start = None if is_afresh or (is_due and old.at_bound) else old
     fit = rounded_fit(fit_model(old.model, history, start))
     gauge = trained_gauge(fit, rows, options)
+    if gauge:
+        state.swings.heaviness = promise.heaviness_of(fit.residuals(history)[0])
     echoes = [] if is_afresh or is_due else _known_echoes(monitor)
     baseline = train_baseline(fit, rows, replayed, gauge, state, options, monitor.transform.takes_differences, echoes)
     _adopt(monitor, baseline, len(rows), replayed)
