@@ -101,6 +101,8 @@ class StandingState:
     calm: Calm | None = None
     is_failing: bool = False
     """Whether the last refit failed, so that the user has been told."""
+    has_doubted: bool = False
+    """Whether the user has been told that the alarms are too many."""
     serial: int = 0
     """Goes up whenever the fit, the signals or the boundaries are replaced."""
 

@@ -118,6 +118,14 @@ def test_the_stored_state_stops_growing(tmp_path):
     assert sizes[1] == pytest.approx(sizes[0], rel=0.01)
 
 
+def test_alarms_far_beyond_the_promise_put_the_model_in_doubt_once(replay):
+    values = np.random.default_rng(9).normal(size=2000)
+    values[500:][np.arange(1500) % 100 > 90] += 8
+    events = replay(values, model="normal")[1].events
+    (doubt,) = [each for each in events if each.kind == "warning"]
+    assert "10 episodes have begun within 900 observations" in doubt.message and "--season" in doubt.message
+
+
 def test_a_model_of_the_users_own(tmp_path):
     rng = np.random.default_rng(8)
     dose = rng.uniform(0, 5, 1200)

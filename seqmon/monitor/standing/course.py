@@ -6,37 +6,43 @@ reported scores nothing more, and a further one still crosses a boundary.
 
 from seqmon.monitor.episodes import CAME_BACK, KEPT_EPISODES, NEW_NORMAL, Course, Episode
 from seqmon.monitor.record import MonitorRecord
-from seqmon.monitor.results import Alarm, MonitorEvent, Settled
+from seqmon.monitor.results import Alarm, MonitorEvent, Notice, Settled
 from seqmon.monitor.standing.baseline import standard_returns
 from seqmon.monitor.standing.calming import remember_calm
 from seqmon.monitor.standing.crossing import EARLIER_ROWS, Crossing, alarm_for, compared
 from seqmon.monitor.standing.departure import variance_between, yardstick_of
 from seqmon.monitor.standing.kept_rows import normal_rows, rows_between, state_of, time_at
-from seqmon.monitor.standing.renewal import FEWEST_ROWS, renew, retrain, window_rows
+from seqmon.monitor.standing.renewal import FEWEST_ROWS, renew, retrain
 from seqmon.monitor.standing.storm import LONGEST, USUAL_ROWS, StormGauge, storm_signal, usual_variance
 from seqmon.monitor.standing.verdicts import has_come_back, is_fading, move_of
 
 # The fewest rows that show a series to have come back: a spread or a volatility is slower to tell than a level.
-LEAST_EVIDENCE = 20
+LEAST_EVIDENCE = 12
 LEAST_SPREAD_EVIDENCE = 40
 # The longer a change has lasted, the more often chance has had a go at hiding it, so this share of its rows is asked.
 EVIDENCE_SHARE = 0.25
 REVIEW_ROWS = 10
 # A change unfolds over this many rows, or over a day where there is a daily cycle.
 UNFOLDING_ROWS = 6
-# A stretch is a new normal after this many rows, or a quarter of the fit's window if that is less, or a cycle.
+# A stretch is a new normal after this share of the interval between false alarms, within these bounds. Where there
+# is a daily cycle, it must last for the longest cycle too, up to a bound.
+SETTLING_SHARE = 1 / 16
+FEWEST_SETTLING_ROWS = 26
 SETTLING_ROWS = 250
 MOST_SETTLING_ROWS = 2_000
 # No episode lasts longer than this many times that.
 MOST_SETTLINGS = 4
+# This many episodes within one interval between false alarms, and within this many rows, put the model in doubt.
+MANY_EPISODES = 10
+MANY_EPISODES_WITHIN = 10_000
 # The variance of n rows is in doubt, so the storm gauge takes it for 1 + DOUBT_ROWS / n times as much.
 DOUBT_ROWS = 24
 
 
 def _settling_rows(monitor: MonitorRecord) -> int:
     state = state_of(monitor)
-    window = window_rows(monitor.fit.model, state)
-    return max(min(SETTLING_ROWS, window // 4), min(state.cycle_rows, MOST_SETTLING_ROWS))
+    rows = min(max(int(SETTLING_SHARE * state.interval_rows), FEWEST_SETTLING_ROWS), SETTLING_ROWS)
+    return max(rows, min(state.cycle_rows, MOST_SETTLING_ROWS)) if _day_rows(monitor) else rows
 
 
 def _day_rows(monitor: MonitorRecord) -> int:
@@ -93,6 +99,23 @@ def _report(monitor: MonitorRecord, crossing: Crossing) -> Alarm:
     return alarm
 
 
+def _doubts(monitor: MonitorRecord) -> list[Notice]:
+    """Once, when episodes come so thick that the promise can hardly hold."""
+    state = state_of(monitor)
+    if state.has_doubted or len(state.episodes) < MANY_EPISODES:
+        return []
+    rows = monitor.k - state.episodes[-MANY_EPISODES].alarms[0].k
+    if rows > min(state.interval_rows, MANY_EPISODES_WITHIN):
+        return []
+    state.has_doubted = True
+    message = (
+        f"{MANY_EPISODES} episodes have begun within {rows:,} observations, far more than chance would give; unless "
+        f"the series does change that often, {monitor.fit.model.label} does not suit it: name its cycle with "
+        "--season, choose another --model, or ignore small changes with --min-change"
+    )
+    return [Notice(monitor.k, time_at(monitor, monitor.last_row), message)]
+
+
 def follow(monitor: MonitorRecord, crossing: Crossing) -> list[MonitorEvent]:
     """Begin an episode with this change, or go on with the open one. It is an alarm, unless `--direction` bars it."""
     state = state_of(monitor)
@@ -117,7 +140,7 @@ def follow(monitor: MonitorRecord, crossing: Crossing) -> list[MonitorEvent]:
         is_reported=is_wanted or state.open_episode is not None,
     )
     _learn_stretch(monitor, state.course, replays=False)
-    return [alarm] if alarm else []
+    return [alarm, *_doubts(monitor)] if alarm else []
 
 
 def judge_further(monitor: MonitorRecord, course: Course, crossing: Crossing) -> list[MonitorEvent]:

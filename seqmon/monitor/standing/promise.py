@@ -46,7 +46,7 @@ HEIGHT = (1.75, -0.34)
 GROWTH = (0.585, -0.25)
 # The gauge's false alarms a row by that formula, times the interval. Heavy-tailed shocks make more of it.
 LIGHT_SHARE = 0.55
-HEAVY_SHARE = 0.35
+HEAVY_SHARE = 0.38
 # Normal shocks have an evenness of 0.80, and Student's with six degrees of freedom 0.75.
 NORMAL_EVENNESS = 0.79
 HEAVY_EVENNESS = 0.765

@@ -180,6 +180,14 @@ def _episodes_were_a_cycle(monitor: MonitorRecord) -> bool:
     return bool(young and young & set(fit.model.units(rows).cycles))
 
 
+def _failure_in_words(rows: Floats, error: Exception) -> str:
+    """The remedies of a failed fit are for a history that the user chose, so only its cause is told."""
+    cause = str(error).partition("; ")[0] or type(error).__name__
+    if not np.ptp(rows[:, 0]):
+        cause = f"the series has been {rows[0, 0]:g} for {len(rows):,} observations, so check its source"
+    return f"the fit could not be renewed, and the last good one stays in use until it can: {cause}"
+
+
 def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = False) -> list[Notice]:
     """Fit and train anew on the latest normal rows. If the refit fails, the last good fit stays.
 
@@ -201,8 +209,7 @@ def renew(monitor: MonitorRecord, *, replays: bool = True, is_afresh: bool = Fal
             _refit(monitor, rows, replayed, is_afresh)
         except Exception as error:  # A user's own model may raise anything, and the watch must go on.
             if not state.is_failing:
-                message = f"the fit could not be renewed, so the last good one stays in use: {error}"
-                notices.append(Notice(monitor.k, time_at(monitor, now), message))
+                notices.append(Notice(monitor.k, time_at(monitor, now), _failure_in_words(rows, error)))
         state.is_failing = monitor.fit is old
     if monitor.fit is old:
         retrain(monitor, rows, replayed, trained_gauge(old, rows, monitor.options))

@@ -16,6 +16,9 @@ from seqmon.monitor.standing.renewal import renew
 
 # Residuals can be small or large because a forecast was thrown off. Volatility itself must have moved by this factor.
 LEAST_FACTOR = 1.1
+# Where its swings are wider than this, a lull is ordinary, and a fall must be by this factor.
+WIDE_SWING = 0.9
+LEAST_FALL = 1.5
 
 
 def _judge_volatility(monitor: MonitorRecord, crossing: Crossing) -> list[MonitorEvent]:
@@ -23,7 +26,9 @@ def _judge_volatility(monitor: MonitorRecord, crossing: Crossing) -> list[Monito
     before = usual_variance_before(monitor, crossing.change) ** 0.5 * scale
     after = variance_between(monitor, crossing.change, monitor.last_row) ** 0.5 * scale
     is_rise = crossing.direction == "up"
-    if (after / before if is_rise else before / after) < LEAST_FACTOR:
+    has_lulls = state_of(monitor).swings.mean_square > WIDE_SWING**2 and monitor.options.direction == "both"
+    least = LEAST_FALL if has_lulls and not is_rise else LEAST_FACTOR
+    if (after / before if is_rise else before / after) < least:
         return [*renew(monitor, replays=False)]
     if not is_rise and accepts_calming(monitor, crossing.change, before, after):
         return [*renew(monitor, replays=False, is_afresh=True)]

@@ -14,6 +14,8 @@ SURE = 3.0
 # A series has come back once this share of the departure that was reported is left, and at most this departure.
 LEFT_SHARE = 0.3
 MOST_LEFT = 0.5
+# Volatility takes months over the last part of its way back.
+MOST_VOLATILITY_LEFT = 0.75
 # A further change takes it this share further, but needs no more than the second departure and no less than the third.
 FURTHER_SHARE = 0.5
 MOST_FURTHER = 3.0
@@ -76,7 +78,7 @@ def has_come_back(course: Course, yardstick: Yardstick, now: int) -> bool:
     sides[main] = np.sign(reported[main])
     left = yardstick.departure(now - course.evidence, now)
     errors = yardstick.errors(course.evidence)
-    harmless = min(LEFT_SHARE * abs(reported[main]), MOST_LEFT)
+    harmless = min(LEFT_SHARE * abs(reported[main]), MOST_VOLATILITY_LEFT if course.is_volatility else MOST_LEFT)
     # A series that has gone past normal has come back too. If it stays there, that is another alarm.
     has_returned = left * sides < np.maximum(errors, harmless)
     has_stayed = np.abs(left) < np.maximum(SURE * errors, harmless)
