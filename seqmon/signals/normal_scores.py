@@ -92,7 +92,10 @@ def _score_in_run(raw: Floats, now: int, constants: Floats) -> float:
     if is_confirmed and run >= constants[LONG_RUN]:
         return side * min(abs(score), (abs(score) + SECOND) / 2)
     if is_confirmed:
-        return side * min(abs(score), constants[SECOND_SCORE])
+        # A run that begins with a far value, which scored nothing, must not count for less than one that begins high.
+        far = constants[FAR_ABOVE] if score > 0 else -constants[FAR_BELOW]
+        is_owed = limit < far < side * raw[now - 1] and abs(score) > WILD
+        return side * (min(abs(score), constants[SECOND_SCORE]) + (limit if is_owed else 0.0))
     if is_echo:
         return 0.0
     if constants[FAR_BELOW] <= score <= constants[FAR_ABOVE]:
