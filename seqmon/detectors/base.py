@@ -70,7 +70,7 @@ class Detector(ABC):
 
     @abstractmethod
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
-        """The boundary at k + 1, k + 2, ..., per unit of critical value; None where it is flat."""
+        """The boundary at k + 1, k + 2, ..., per unit of critical value; None where it is flat. It never falls."""
 
     @abstractmethod
     def fitted_document(self) -> Document:

@@ -6,7 +6,7 @@ highest Z as a share of its limit, times the critical value.
 """
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from seqmon.arrays import Floats, packed, unpacked
 from seqmon.detectors.base import Detector, Document, Reference
 from seqmon.detectors.scan_windows import CENTRE, CONSTANTS, GAINS, LEARNS, RING, SLIDING, STATE, WINDOWS, scan_streams
 from seqmon.numerics.checks import are_numbers, is_finite, require
-from seqmon.numerics.kernels import fastest
+from seqmon.numerics.kernels import fastest, kernel
+from seqmon.numerics.kernels.elementary import at_once, log
 from seqmon.numerics.whitening import CONSTANT
 from seqmon.options import MonitorOptions
 
@@ -24,9 +25,16 @@ STEADY_ROWS = 1000
 MICROSECONDS = 3.0
 
 
-def rising_shape(counts: Floats, growth: float) -> Floats:
+@kernel
+def rising_shape(counts: Any, growth: float) -> Any:
     """The boundary after that many monitored rows, per unit of critical value."""
-    return np.sqrt(1 + growth * np.log(1 + counts / STEADY_ROWS))
+    return np.sqrt(1 + growth * log(1 + counts * (1 / STEADY_ROWS)))
+
+
+@kernel
+def _fill_shape(counts: Floats, growth: float) -> None:
+    for t in at_once(len(counts)):
+        counts[t] = rising_shape(counts[t], growth)
 
 
 @dataclass
@@ -91,7 +99,8 @@ class ScanDetector(Detector):
 
     def advance(self, values: Floats, n: int, k: int) -> Floats:
         squares = self.signed_squares(values, n, k)
-        path = np.abs(squares, out=squares).max(axis=0)
+        np.abs(squares, out=squares)
+        path = squares[0] if len(squares) == 1 else squares.max(axis=0)
         return np.sqrt(path, out=path)
 
     def best_window(self, stream: int, side: int) -> int:
@@ -106,7 +115,11 @@ class ScanDetector(Detector):
         self.state[:, :RING] = ring - ring[:, -1:]
 
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
-        return rising_shape(np.arange(k + 1.0, k + rows + 1.0), self.growth) if self.growth else None
+        if not self.growth:
+            return None
+        shape = np.arange(k + 1.0, k + rows + 1.0)
+        fastest(_fill_shape, rows, 0.02)(shape, self.growth)
+        return shape
 
     def fitted_document(self) -> Document:
         return {"constants": packed(self.constants), "growth": self.growth}

@@ -77,9 +77,10 @@ def _reach_to_marks(now: Floats, marks: Floats, constants: Floats, n: int, k: in
     """The rows are within one stride, so they have the same marks."""
     learns = constants[LEARNS]
     for index in range(2 * TIERS):
-        tier = index // 2
+        tier = index >> 1
         stride = STRIDE << tier
-        mark = k // stride - NEAREST_MARK - index % 2
+        # A shift, since a division would take as long as the rest of one row's work.
+        mark = (k // STRIDE >> tier) - NEAREST_MARK - (index & 1)
         rising = constants[GAINS + len(SLIDING) + index]
         falling = constants[FALLING_GAINS + len(SLIDING) + index]
         # The longest window begins where the history ends.

@@ -1,6 +1,7 @@
 """The Monitor: a fitted model, its trained signals and their boundaries, moving along a series."""
 
 import os
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.results import Alarm, Path, Result, Step
 from seqmon.monitor.standing.baseline import PATH_DECIMALS
 from seqmon.monitor.standing.review import review
+from seqmon.monitor.stepper import DECLINED, Stepper, can_step
 from seqmon.numerics.kernels import count_rows
 from seqmon.options import InputOptions
 from seqmon.store.documents import encode_document, new_document
@@ -25,6 +27,10 @@ from seqmon.tabular import MISTYPED, first_mistyped
 
 # Rows scored at once: enough to hide the interpreter, few enough to stay in the processor's cache.
 BLOCK = 32_768
+# Once this many single numbers have come within this time, a stepper takes them.
+HURRIED_ROWS = 200
+HURRIED_SECONDS = 5.0
+_LAGGING_PARTS = ("signals", "transform", "position", "recent", "trace")
 _FIRST_LINE = np.ones(1, np.int64)
 
 
@@ -42,13 +48,118 @@ def _plain_row(value: Any, regressors: Any, width: int) -> Floats | None:
 
 
 class Monitor(MonitorRecord):
-    """Made by `seqmon.fit` or `seqmon.load`. It stops at its alarm or horizon, unless it is a standing watch."""
+    """A fitted model that watches the observations after its history. `seqmon.fit` and `seqmon.load` make one.
+
+    It stops at its alarm or its horizon, and stays there, unless it is a standing watch.
+
+    Attributes
+    ----------
+    params, stderr : dict
+        The estimates and their standard errors, in the units of the transformed data.
+    boundary : dict
+        Each signal's critical value.
+    n, k : int
+        The observations in the history, and those monitored so far.
+    alarm : int or None
+        The k of the alarm.
+    event : Alarm or None
+        The alarm that stopped it, with the change's date and description.
+    finished : bool
+        Whether it has stopped.
+    warnings : list of str
+        What `fit` had to say about the history.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> monitor = seqmon.fit(np.random.default_rng(1).normal(size=300), model="normal")
+    >>> monitor.n, monitor.k, list(monitor.boundary)
+    (300, 0, ['score'])
+    """
+
+    _stepper: Stepper | None = None
+    _lent: dict[str, Any]
+    """The parts that a stepper has left behind. They are put away, so that asking for one brings them up to date."""
+    _streak = (0, 0.0)
+    """How many single numbers have come in quick succession, and when the first did."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _LAGGING_PARTS or self._stepper is None:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        self._settle()
+        return getattr(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._settle()
+        return vars(self)
 
     def __repr__(self) -> str:
         return f"<Monitor {self.fit.model.label}, n={self.n}, k={self.k}, alarm={self.alarm}>"
 
     def update(self, value: Any, regressors: Any = None) -> Step:
-        """Take one untransformed observation. A missing one, or one after the monitor has stopped, changes nothing."""
+        """Take one observation. A missing one, or one after the monitor has stopped, changes nothing.
+
+        Parameters
+        ----------
+        value : number, or a row of numbers
+            Before any transform: a price, not a return.
+        regressors : row of numbers, optional
+            For a model that was fitted with regressors.
+
+        Examples
+        --------
+        >>> import numpy as np, seqmon
+        >>> monitor = seqmon.fit(np.random.default_rng(1).normal(size=300), model="normal")
+        >>> [monitor.update(value).alarm for value in (0.3, 25.0, 24.0, 26.0)]
+        [False, False, False, True]
+        """
+        stepper = self._stepper
+        if stepper is None or regressors is not None or not isinstance(value, float):
+            return self._update_otherwise(value, regressors)
+        k = self.k
+        if k == stepper.last_k or self.calibration is not stepper.calibration:
+            self._settle()
+            return self._update_otherwise(value, None)
+        nearest, detector, boundary = stepper.kernel(value, k, stepper.memory)
+        if nearest == DECLINED:
+            return self._update_in_full(value, None)
+        self.k = k + 1
+        step = Step(k + 1, detector, boundary, stepper.names[nearest], detector > boundary)
+        self.latest = step
+        if step.alarm:
+            self._stop_at(step)
+        return step
+
+    def _update_otherwise(self, value: Any, regressors: Any) -> Step:
+        is_number = isinstance(value, float | np.floating | np.integer) or (type(value) is int and abs(value) < 2**63)
+        if regressors is not None or not is_number or self.finished:
+            return self._update_in_full(value, regressors)
+        if self._stepper is None:
+            if not (self._is_in_a_hurry() and can_step(self)):
+                return self._update_in_full(value, None)
+            self._stepper = Stepper(self)
+            self._lent = {name: vars(self).pop(name) for name in _LAGGING_PARTS}
+        return self.update(float(value))
+
+    def _is_in_a_hurry(self) -> bool:
+        """Whether single numbers have come fast enough to repay loading the compiler."""
+        count, began = self._streak
+        now = time.monotonic()
+        is_over = count < HURRIED_ROWS and now - began > HURRIED_SECONDS
+        self._streak = (1, now) if is_over else (count + 1, began)
+        return count >= HURRIED_ROWS
+
+    def _settle(self) -> None:
+        """End the stepper's turn, and do the bookkeeping of its rows."""
+        if self._stepper is None:
+            return
+        values, paths = self._stepper.settle(self.k)
+        self._stepper = None
+        vars(self).update(vars(self).pop("_lent"))
+        self._move_past(values, None, self.observations(values, None)[0], None)
+        self.trace.extend(paths, None)
+
+    def _update_in_full(self, value: Any, regressors: Any) -> Step:
         row = _plain_row(value, regressors, len(self.fit.model.columns))
         intake = Intake("the input", is_stream=True, has_state=False, warn=issue_warning)
         intake.caught_up = True
@@ -59,7 +170,25 @@ class Monitor(MonitorRecord):
         return self.latest or Step(0, 0.0, self.calibration.critical[0], self.signals[0].name, alarm=False)
 
     def run(self, values: Any, regressors: Any = None) -> Result:
-        """Take untransformed observations, up to the alarm or the horizon. Those it has had are passed over."""
+        """Take many observations, up to the alarm or the horizon. Those that it has had are passed over.
+
+        Parameters
+        ----------
+        values : array, list, or a frame or series of pandas, polars or Arrow
+            Before any transform. They are read as the history was.
+        regressors : array or frame, optional
+            A row for each value, if they are not columns of `values`.
+
+        Examples
+        --------
+        >>> import numpy as np, seqmon
+        >>> rng = np.random.default_rng(1)
+        >>> monitor = seqmon.fit(rng.normal(size=300), model="normal")
+        >>> monitor.run(rng.normal(size=100)).alarm is None
+        True
+        >>> monitor.run(rng.normal(2.0, size=100)).event.direction
+        'up'
+        """
         intake = Intake("the input", is_stream=True, has_state=False, warn=issue_warning)
         paths = self._read(Frame(values, regressors, self.fit.model.is_multivariate), intake)
         alarms = [event for path in paths for event in path.events if isinstance(event, Alarm)]
@@ -97,7 +226,22 @@ class Monitor(MonitorRecord):
         return [path for path in paths if len(path)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the monitor, with its progress so far, as JSON."""
+        """Write the monitor, with its progress so far, as JSON for `seqmon.load` or `seqmon watch -m`.
+
+        Parameters
+        ----------
+        path : path
+            The file is replaced whole, or not at all.
+
+        Examples
+        --------
+        >>> import numpy as np, seqmon, tempfile
+        >>> monitor = seqmon.fit(np.random.default_rng(1).normal(size=300), model="normal")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     monitor.save(f"{folder}/monitor.json")
+        ...     seqmon.load(f"{folder}/monitor.json").params == monitor.params
+        True
+        """
         write_atomically(path, encode_document(new_document("monitor", **monitor_document(self))))
 
     def advance(self, values: Floats, times: Ints | None) -> Path:
@@ -143,6 +287,9 @@ class Monitor(MonitorRecord):
         """The rows up to the first that passes a boundary; all of them if none does."""
         count = len(detectors[0])
         for path, critical in zip(detectors, self.calibration.critical, strict=True):
+            # No boundary ever falls, so most blocks are cleared by their first row's.
+            if not count or path.max() <= critical * (1.0 if shape is None else shape[0]):
+                continue
             boundary = critical if shape is None else critical * shape[:count]
             crossed = path[:count] > boundary
             if crossed.any():
@@ -159,10 +306,13 @@ class Monitor(MonitorRecord):
         step = path.step(-1)
         self.latest = step
         if step.alarm and not self.standing:
-            time = self.time_text(self.recent.times[-1])
-            self.event = self._explained(Alarm(step.k, time, step.signal, step.detector, step.boundary))
-            return replace(path, events=(self.event,))
+            return replace(path, events=(self._stop_at(step),))
         return path
+
+    def _stop_at(self, step: Step) -> Alarm:
+        when = self.time_text(self.recent.times[-1])
+        self.event = self._explained(Alarm(step.k, when, step.signal, step.detector, step.boundary))
+        return self.event
 
     def _plausible_rows(self, times: Ints | None) -> int | None:
         wrong = first_mistyped(times, self.position.last_time, self.clock)

@@ -14,9 +14,30 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Step:
-    """The monitor after one observation, by the signal that is nearest its boundary."""
+    """The monitor after one observation, by the signal that is nearest its boundary.
+
+    Attributes
+    ----------
+    k : int
+        How many observations have been monitored.
+    detector, boundary : float
+        An alarm is raised when the first passes the second.
+    signal : str
+        The name of that signal.
+    alarm : bool
+        Whether it has passed.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> monitor = seqmon.fit(rng.normal(size=300), model="normal")
+    >>> step = monitor.update(0.5)
+    >>> step.k, step.signal, step.detector < step.boundary
+    (1, 'score', True)
+    """
 
     k: int
     detector: float
@@ -24,10 +45,44 @@ class Step:
     signal: str
     alarm: bool
 
+    def __init__(self, k: int, detector: float, boundary: float, signal: str, alarm: bool) -> None:
+        # A frozen class's own way of setting these would take a fifth of the time of `Monitor.update`.
+        fields = self.__dict__
+        fields["k"] = k
+        fields["detector"] = detector
+        fields["boundary"] = boundary
+        fields["signal"] = signal
+        fields["alarm"] = alarm
+
 
 @dataclass(frozen=True)
 class Alarm:
-    """A change, at the monitored observation `k`."""
+    """A change, at the monitored observation `k`.
+
+    Attributes
+    ----------
+    k, time
+        When the alarm was raised; the time is None for data without times.
+    signal, detector, boundary
+        Which signal passed its boundary, and by how much.
+    change_row, change_time
+        The estimated last observation before the change, counted from the first of the history.
+    before, after : dict or None
+        The estimates on either side of it; None where there are too few observations for a fit.
+    summary : str
+        The change in a sentence.
+    direction : "up", "down" or None
+        Of the level, or of a volatility model's volatility; None for any other change.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> monitor = seqmon.fit(rng.normal(size=300), model="normal")
+    >>> event = monitor.run(np.r_[rng.normal(size=50), rng.normal(-20.0, size=50)]).event
+    >>> event.k, event.change_row, event.direction
+    (53, 350, 'down')
+    """
 
     kind: ClassVar[str] = "alarm"
 
@@ -37,13 +92,11 @@ class Alarm:
     detector: float
     boundary: float
     change_row: int | None = None
-    """The last observation of the old regime, counted from the first of the history."""
     change_time: str | None = None
     before: dict[str, float] | None = None
     after: dict[str, float] | None = None
     summary: str | None = None
     direction: str | None = None
-    """Whether the level, or a volatility model's volatility, went "up" or "down"; None for any other change."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +175,26 @@ class Path:
 
 @dataclass(frozen=True)
 class Result:
-    """A run up to its alarm, its horizon or the end of the values."""
+    """A run up to its alarm, its horizon or the end of the values.
+
+    Attributes
+    ----------
+    alarm : int or None
+        The k of the alarm.
+    event : Alarm or None
+        The alarm; of a standing watch, the first in this run. `alarms` and `events` have them all.
+    k, detector, boundary, signal : array
+        For each observation, as in `Step`. `to_frame()` gives them as a pandas table.
+
+    Examples
+    --------
+    >>> import numpy as np, seqmon
+    >>> rng = np.random.default_rng(1)
+    >>> monitor = seqmon.fit(rng.normal(size=300), model="normal")
+    >>> result = monitor.run(rng.normal(size=100))
+    >>> result.alarm, len(result.detector)
+    (None, 100)
+    """
 
     event: Alarm | None
     paths: Sequence[Path] = field(repr=False)

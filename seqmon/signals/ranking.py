@@ -76,16 +76,17 @@ def _moved(fit: Fit, observations: Floats, side: int, options: MonitorOptions) -
         watched *= factor
     else:
         watched += side * amount
-    if not _takes(model, moved):
+    if not takes(model, moved):
         # Counts stay whole: what rounding takes from one row, it gives to the next.
         totals = np.round(np.cumsum(np.maximum(watched, 0.0), axis=0))
         watched[:] = np.diff(totals, axis=0, prepend=0.0)
-    if not _takes(model, moved):
+    if not takes(model, moved):
         np.minimum(watched, observations[:, : watched.shape[1]].max(axis=0), out=watched)
     return moved
 
 
-def _takes(model: Model, data: Floats) -> bool:
+def takes(model: Model, data: Floats) -> bool:
+    """Whether the model can take these rows."""
     try:
         model.check(data)
     except DataError:

@@ -1,5 +1,7 @@
 """What the signals share that need only the size of each observation, and so suit any model."""
 
+from typing import Any
+
 import numpy as np
 
 from seqmon.arrays import Floats
@@ -7,11 +9,18 @@ from seqmon.models.base import Model
 from seqmon.models.units import NORMAL_MAD, median, robust_size
 from seqmon.numerics.checks import is_finite
 from seqmon.numerics.covariance import bartlett_bandwidth
+from seqmon.numerics.kernels import kernel
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 
 # Places in the state. The last two sizes follow.
 CENTRE, TYPICAL, LAST_SIZES = range(3)
+
+
+@kernel
+def log_size(size: Any, typical: float) -> Any:
+    """Of one size or of many. The half of a typical one keeps the smallest from ruling a mean."""
+    return np.log(size + typical / 2)
 
 
 class SizeSignal(Signal):

@@ -8,7 +8,7 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
-from seqmon.signals.sizes import LAST_SIZES, TYPICAL, SizeSignal
+from seqmon.signals.sizes import LAST_SIZES, TYPICAL, SizeSignal, log_size
 
 # In medians, which is 20 standard deviations. Without a limit the surge would have no variance under heavy tails.
 SURGE_LIMIT = 30.0
@@ -38,6 +38,4 @@ class LogSurge(Surge):
     """It has the same ranks, and beyond the history's range it tells a storm from a hundredfold change."""
 
     def values(self, data: Floats, state: Floats) -> Floats:
-        smaller = self._smaller_sizes(data, state)
-        smaller += state[TYPICAL] / 2
-        return np.log(smaller, out=smaller)[None, :]
+        return log_size(self._smaller_sizes(data, state), state[TYPICAL])[None, :]

@@ -29,23 +29,23 @@ FLOOR, RISE_REACTION, FALL_REACTION, DECAY, VARIANCE, STATE = range(6)
 
 
 @kernel
-def tracked_size(value: float, state: Floats) -> float:
-    """Of one return, past which the state moves on."""
-    variance = state[VARIANCE]
+def tracked_size(value: float, variance: float, state: Floats) -> tuple[float, float]:
+    """The size of a return that had this variance, and the variance of the next."""
     square = value * value
     counted = FAR_SHOCK**2 * variance if square > SHOCK_CAP**2 * variance else square
-    reaction = state[FALL_REACTION] if value < 0 else state[RISE_REACTION]
-    state[VARIANCE] = (state[FLOOR] + reaction * counted) + state[DECAY] * variance
-    return math.sqrt(square / variance)
+    reaction = state[RISE_REACTION + (value < 0)]
+    return math.sqrt(square / variance), (state[FLOOR] + reaction * counted) + state[DECAY] * variance
 
 
 @kernel
 def _tracked_sizes(values: Floats, state: Floats, out: Floats) -> None:
     returns = scalars(values)
-    moving = scalars(state)
+    rates = scalars(state)
     sizes = scalars(out)
+    variance = rates[VARIANCE]
     for t in range(len(out)):
-        sizes[t] = tracked_size(returns[t], moving)
+        sizes[t], variance = tracked_size(returns[t], variance, rates)
+    rates[VARIANCE] = variance
 
 
 class TrackedSize(Signal):

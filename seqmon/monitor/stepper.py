@@ -1,0 +1,180 @@
+"""Single numbers in quick succession: one compiled call for each, with the bookkeeping done for many at once.
+
+The call runs the kernels that score blocks. A row that might draw an error or a warning is declined, and goes the
+usual way.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.data_checks import SPLIT_TOLERANCE, SPLITS
+from seqmon.detectors import scan_windows
+from seqmon.detectors.scan import ScanDetector, rising_shape
+from seqmon.detectors.scan_windows import scan_streams
+from seqmon.models.fitting import LARGEST_VALUE
+from seqmon.monitor.record import MonitorRecord
+from seqmon.numerics.kernels import compiled, kernel
+from seqmon.signals import normal_scores
+from seqmon.signals.normal_scores import SOURCE, score_streams
+from seqmon.signals.ranking import takes
+from seqmon.signals.row_values import KIND, recipes_of, row_value, take_back
+
+# Rows whose bookkeeping may wait.
+CAPACITY = 4096
+SUSPECT_MOVE = math.log(SPLITS[0]) - SPLIT_TOLERANCE
+
+TRANSFORMS = ("none", "diff", "log", "log-return")
+NONE, DIFF, LOG, LOG_RETURN = range(4)
+# The layout of the settings. Each signal's critical value follows.
+TRANSFORM, LOWEST, IS_WHOLE, SHIFT, SCALE, HISTORY, GROWTH, PREVIOUS, WAS_STILL = range(9)
+FIRST_K, STREAMS, KEPT_SCORES, CRITICAL = range(9, 13)
+MOST_SIGNALS = 3
+SETTINGS = CRITICAL + MOST_SIGNALS
+# The room to work in ends with a log: for each row taken, each signal's path and then the value.
+LOG_START = scan_windows.RING + 1
+LOG_WIDTH = MOST_SIGNALS + 1
+# The rows of the work space: each has a place for every stream.
+VALUES, SCORES, SQUARES, SIGNALS = range(4)
+DECLINED = -1
+
+
+@kernel
+def _observation(value: float, settings: Floats) -> float:
+    """As `Transform.apply` gives it; NaN for a value that needs a closer look."""
+    transform = settings[TRANSFORM]
+    previous = settings[PREVIOUS]
+    observation = value - previous if transform == DIFF else value
+    if transform >= LOG:
+        if not value > 0:
+            return math.nan
+        observation = math.log(value)
+    if transform == LOG_RETURN:
+        move = observation - math.log(previous)
+        if not abs(move) < SUSPECT_MOVE or (move == 0 and settings[WAS_STILL]):
+            return math.nan
+        observation = 100 * move
+    is_valid = settings[LOWEST] <= observation < LARGEST_VALUE and not (settings[IS_WHOLE] and observation % 1)
+    return observation if is_valid else math.nan
+
+
+@kernel
+def _tables(memory: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The parts of the memory after the settings, each with a row for every stream, and then room to work in.
+
+    They share one array because each further argument would cost as much as a tenth of the call.
+    """
+    streams = int(memory[STREAMS])
+    ranks = SETTINGS + streams * (KIND + 1)
+    latest = ranks + streams * normal_scores.CONSTANTS
+    gains = latest + streams * int(memory[KEPT_SCORES])
+    sums = gains + streams * scan_windows.CONSTANTS
+    work = sums + streams * scan_windows.STATE
+    room = work + streams * (SIGNALS + 1)
+    return (
+        memory[SETTINGS:ranks].reshape(streams, KIND + 1),
+        memory[ranks:latest].reshape(streams, normal_scores.CONSTANTS),
+        memory[latest:gains].reshape(streams, int(memory[KEPT_SCORES])),
+        memory[gains:sums].reshape(streams, scan_windows.CONSTANTS),
+        memory[sums:work].reshape(streams, scan_windows.STATE),
+        memory[work:room].reshape(SIGNALS + 1, streams, 1),
+        memory[room:],
+    )
+
+
+@kernel
+def _step(value: float, k: int, memory: Floats) -> tuple[int, float, float]:
+    """The signal that is nearest its boundary, its detector and that boundary."""
+    observation = _observation(value, memory)
+    if observation != observation:
+        return DECLINED, 0.0, 0.0
+    memory[WAS_STILL] = value == memory[PREVIOUS]
+    memory[PREVIOUS] = value
+    standard = (observation - memory[SHIFT]) / memory[SCALE]
+    recipes, ranks, latest_scores, gains, sums, work, room = _tables(memory)
+    for stream in range(len(recipes)):
+        work[VALUES, stream, 0] = row_value(standard, recipes[stream])
+    score_streams(work[VALUES], ranks, latest_scores, room, work[SCORES])
+    scan_streams(work[SCORES], gains, sums, int(memory[HISTORY]), k, room, work[SQUARES])
+    entry = room[LOG_START + (k - int(memory[FIRST_K])) * LOG_WIDTH :]
+    entry[MOST_SIGNALS] = value
+    nearest = 0
+    for stream in range(len(recipes)):
+        signal = int(work[SIGNALS, stream, 0])
+        entry[signal] = max(math.sqrt(abs(work[SQUARES, stream, 0])), entry[signal])
+        if entry[signal] * memory[CRITICAL + nearest] > entry[nearest] * memory[CRITICAL + signal]:
+            nearest = signal
+    shape = rising_shape(k + 1.0, memory[GROWTH]) if memory[GROWTH] else 1.0
+    return nearest, entry[nearest], memory[CRITICAL + nearest] * shape
+
+
+def can_step(monitor: MonitorRecord) -> bool:
+    if monitor.standing or monitor.fit.model.width != 1 or len(monitor.signals) > MOST_SIGNALS:
+        return False
+    if monitor.transform.takes_differences and monitor.transform.previous is None:
+        return False
+    return all(isinstance(each.detector, ScanDetector) and recipes_of(each) is not None for each in monitor.signals)
+
+
+def _settings(monitor: MonitorRecord) -> Floats:
+    fit = monitor.fit
+    previous = monitor.transform.previous
+    settings = np.zeros(SETTINGS)
+    settings[CRITICAL : CRITICAL + len(monitor.signals)] = monitor.calibration.critical
+    settings[FIRST_K] = monitor.k
+    settings[TRANSFORM] = TRANSFORMS.index(monitor.transform.kind)
+    settings[LOWEST] = np.nextafter(-LARGEST_VALUE, 0) if takes(fit.model, np.array([[-1.0]])) else 0.0
+    settings[IS_WHOLE] = not takes(fit.model, np.array([[0.5]]))
+    settings[SHIFT] = fit.units.shift[0]
+    settings[SCALE] = fit.units.scale[0]
+    settings[HISTORY] = monitor.n
+    settings[GROWTH] = getattr(monitor.signals[0].detector, "growth", 0.0)
+    settings[PREVIOUS] = 0.0 if previous is None else previous[0]
+    settings[WAS_STILL] = True
+    return settings
+
+
+class Stepper:
+    """Works on copies of the signals' states, side by side. `settle` hands them back."""
+
+    def __init__(self, monitor: MonitorRecord) -> None:
+        # The signals are of the kinds that `can_step` allows.
+        signals: Any = monitor.signals
+        self._signals = signals
+        self.names = [each.name for each in self._signals]
+        self.calibration = monitor.calibration
+        self.first_k = monitor.k
+        self.last_k = monitor.k + min(CAPACITY, monitor.rows_allowed or CAPACITY)
+        self._owners = np.concatenate([[index] * len(each.scores.sources) for index, each in enumerate(self._signals)])
+        streams = len(self._owners)
+        kept = max(each.scores.state.shape[1] for each in self._signals)
+        constants = normal_scores.CONSTANTS + scan_windows.CONSTANTS
+        per_stream = KIND + 1 + constants + kept + scan_windows.STATE + SIGNALS + 1
+        self.memory = np.zeros(SETTINGS + streams * per_stream + LOG_START + CAPACITY * LOG_WIDTH)
+        self.memory[:SETTINGS] = _settings(monitor)
+        self.memory[STREAMS] = streams
+        self.memory[KEPT_SCORES] = kept
+        recipes, ranks, latest_scores, gains, sums, work, _ = _tables(self.memory)
+        for index, each in enumerate(self._signals):
+            own = self._owners == index
+            recipes[own] = np.asarray(recipes_of(each))[each.scores.sources]
+            ranks[own] = each.scores.constants
+            latest_scores[own, -each.scores.state.shape[1] :] = each.scores.state
+            gains[own] = each.detector.constants
+            sums[own] = each.detector.state
+        ranks[:, SOURCE] = range(streams)
+        work[SIGNALS, :, 0] = self._owners
+        self.kernel = compiled(_step)
+
+    def settle(self, k: int) -> tuple[Floats, Floats]:
+        """Move the signals on. Returns the values taken up to this k, and each signal's path at them."""
+        recipes, _, latest_scores, _, sums, _, room = _tables(self.memory)
+        for index, each in enumerate(self._signals):
+            own = self._owners == index
+            take_back(each, recipes[own][0])
+            each.scores.state[:] = latest_scores[own, -each.scores.state.shape[1] :]
+            each.detector.state[:] = sums[own]
+        log = room[LOG_START:].reshape(CAPACITY, LOG_WIDTH)[: k - self.first_k]
+        return log[:, MOST_SIGNALS:].copy(), log[:, : len(self._signals)]
