@@ -111,6 +111,10 @@ def _with_its_rows(job: Job, listener: Listener) -> Job:
     return replace(job, member=replace(member, source=recorded))
 
 
+def processes_worth(count: int, fits: int) -> int:
+    return count // UPDATES_A_PROCESS + fits // FITS_A_PROCESS
+
+
 def _shares(jobs: Iterator[Job]) -> Iterator[list[Job]]:
     """Updates travel in bundles, and a fit alone."""
     for first in jobs:
@@ -139,7 +143,7 @@ class Dispatcher:
                 yield [_with_its_rows(job, self.listener) for job in share] if self.workers.options.scheduler else share
 
         try:
-            pool = self.workers.pool_for(count, count // UPDATES_A_PROCESS + fits // FITS_A_PROCESS)
+            pool = self.workers.pool_for(count, processes_worth(count, fits))
             if pool is None:
                 yield from self._here(jobs)
                 return

@@ -1,5 +1,6 @@
 """What a pool of workers provides, and the pool of local processes."""
 
+import gc
 import os
 import signal
 import threading
@@ -53,8 +54,19 @@ def _leave_with_parent() -> None:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # Sweeping the objects of the imports again and again would take a tenth of a daily update.
+    gc.freeze()
     limit_threads(1)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
+
+
+def _can_fork() -> bool:
+    """A fork saves each worker its imports, but is unsafe once there are threads, such as pyarrow's."""
+    try:
+        return len(os.listdir("/proc/self/task")) == 1
+    except OSError:
+        return False
 
 
 class Processes(Pool):
@@ -64,8 +76,10 @@ class Processes(Pool):
         from concurrent.futures import ProcessPoolExecutor
 
         self.count = count
-        # Forking is unsafe once pyarrow has started its threads.
-        self.executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+        context = multiprocessing.get_context("fork" if _can_fork() else "spawn")
+        self.executor = ProcessPoolExecutor(count, context, _start_worker)
+        # Forked workers all start with the first task, which must come before any other thread does.
+        self.executor.submit(int)
 
     def size(self) -> int:
         return self.count

@@ -10,7 +10,7 @@ from seqmon.calibration.bootstrap import limit_threads
 from seqmon.errors import Exit, SeqmonError
 from seqmon.watching.failures import attempt
 from seqmon.watching.feeds import feed_endless_table, feed_one, feed_together
-from seqmon.watching.jobs import Dispatcher, Job, Report, state_after
+from seqmon.watching.jobs import Dispatcher, Job, Report, processes_worth, state_after
 from seqmon.watching.keeper import Keeper
 from seqmon.watching.listener import ABSENT, Listener, Outcome, exit_code
 from seqmon.watching.members import NAMELESS, STDIN, Member, Portfolio, is_pipe, path_of
@@ -156,8 +156,12 @@ class Watch:
         portfolio = self.portfolio
         state = next((each for each in map(self._state_of, self.stores.names()) if each and each.layout), None)
         reading = watched_reading(portfolio.options, state)
+        known = self.stores.names()
+        if not self.workers.options.scheduler:
+            # Workers start more quickly before the table is read.
+            self.workers.pool_for(len(known), processes_worth(len(known), fits=0))
         with contextlib.closing(Spool(path_of(portfolio.table))) as spool:
-            for name in self.stores.names():
+            for name in known:
                 spool.recording(name)
             try:
                 with open_table(portfolio, reading, state, self.keeper.listener) as panel:
