@@ -9,7 +9,7 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.cycles.grids import PERIODS, grids_of
 from seqmon.cycles.pattern import Pattern, Profile, Trend
-from seqmon.cycles.positions import ROW, TIME
+from seqmon.cycles.positions import ROW, TIME, is_timed
 from seqmon.cycles.smoothing import PLAIN, Caution, SlotSums, evidence, fitted_tables
 from seqmon.numerics.ranks import centred_ranks
 
@@ -24,6 +24,10 @@ STRETCHES = 12
 # A trend that bends is followed closely enough to lag by this many standard deviations, within these rows.
 HARMLESS_LAG = 0.1
 MEMORIES = (8.0, 5000.0)
+# Without times, the long cycle that is feared has up to a day's minutes. In more rows than a third of that, it would
+# not pass for a straight line.
+SHORTEST_UNTIMED, LONGEST_UNTIMED, UNTIMED_TRIALS = 60.0, 1440.0, 16
+STRAIGHT_ROWS = 500
 
 
 def _mean(values: Floats, weights: Floats) -> float:
@@ -120,19 +124,36 @@ def shows_trend(trend: Trend, history: Floats, values: Floats) -> bool:
     return _stands_out(values, trend.ages(history)[:, None], TREND_EVIDENCE)
 
 
+def _waves(trend: Trend, history: Floats, period: float) -> Floats:
+    turns = 2 * math.pi * (history[:, TIME] - trend.middle) / period
+    return np.column_stack([np.sin(turns), 1 - np.cos(turns)])
+
+
+def _unseen_period(trend: Trend, history: Floats, values: Floats) -> float | None:
+    """That of a wave which is too long for the history to show as a cycle, and which the values seem to follow."""
+    # Two coefficients are free, so more is asked than of a slope; and more again where the period is free too.
+    if is_timed(history):
+        year = PERIODS["year"]
+        return year if _stands_out(values, _waves(trend, history, year), TREND_EVIDENCE + 0.5) else None
+    ranks = centred_ranks(values)
+    if len(values) > STRAIGHT_ROWS:
+        ranks = centred_ranks(_explained(values, trend.ages(history)[:, None])[1])
+    periods = np.geomspace(LONGEST_UNTIMED, max(trend.span / 3.5, SHORTEST_UNTIMED), UNTIMED_TRIALS).tolist()
+    best = min(periods, key=lambda each: _explained(ranks, _waves(trend, history, each))[1].var())
+    return best if _stands_out(ranks, _waves(trend, history, best), TREND_EVIDENCE + 1.5) else None
+
+
 def bending_memory(trend: Trend, history: Floats, values: Floats) -> float:
-    """For a history too short to hold two years, and `values` without their cycles: 0 if their level is steady, and
-    else the `Trend.memory` that would follow a yearly wave as large as their slow movement."""
-    turns = 2 * math.pi * (history[:, TIME] - trend.middle) / PERIODS["year"]
-    waves = np.column_stack([np.sin(turns), 1 - np.cos(turns)])
-    # Two coefficients are free, so more is asked than of a slope.
-    if not _stands_out(values, waves, TREND_EVIDENCE + 0.5):
+    """For `values` without their cycles: 0 if their level is steady, and else the `Trend.memory` that would follow a
+    long cycle as large as their slow movement."""
+    period = _unseen_period(trend, history, values)
+    if period is None:
         return 0.0
-    slow, rest = _explained(np.clip(values, *np.quantile(values, [0.01, 0.99])), waves)
-    years = trend.span / PERIODS["year"]
-    swing = np.ptp(slow) / 2 / min(2 * years, 1.0) / (rest.std() + 1e-300)
+    slow, rest = _explained(np.clip(values, *np.quantile(values, [0.01, 0.99])), _waves(trend, history, period))
+    periods = trend.span / period
+    swing = np.ptp(slow) / 2 / min(2 * periods, 1.0) / (rest.std() + 1e-300)
     # A line fitted to the last m rows lags a curve by m^2 times its second derivative.
-    memory = math.sqrt(HARMLESS_LAG / (swing + 1e-300)) * len(history) / (2 * math.pi * years)
+    memory = math.sqrt(HARMLESS_LAG / (swing + 1e-300)) * len(history) / (2 * math.pi * periods)
     return min(max(memory, MEMORIES[0]), MEMORIES[1])
 
 

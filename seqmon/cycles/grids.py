@@ -83,6 +83,12 @@ def _measure(name: str, history: Floats) -> tuple[int, float]:
     return ROW, float(name)
 
 
+def row_places(history: Floats) -> Ints:
+    """From 0, as a cycle of rows counts them: rows that were cut out keep their places."""
+    column, step = _measure("1", history)
+    return np.round((history[:, column] - history[:, column].min()) / step).astype(np.int64)
+
+
 def periods_in(name: str, history: Floats) -> float:
     column, period = _measure(name, history)
     positions = history[:, column]

@@ -35,7 +35,7 @@ class Wanted:
     trend: bool = False
     seeks_trend: bool = False
     may_bend: bool = False
-    """Whether a yearly cycle is sought, but could not show yet."""
+    """Whether a long cycle, such as the year's, is sought but could not show yet."""
     seeks_shape: bool = False
 
 

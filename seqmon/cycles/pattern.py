@@ -49,7 +49,7 @@ class Trend:
     is_straight: bool = False
     """In a multiplied pattern: whether it rises by equal amounts, and not by equal factors."""
     memory: float = 0.0
-    """For one that may be part of a yearly cycle, and so bend: over how many rows it is followed. Else 0."""
+    """For one that may be part of a long cycle, and so bend: over how many rows it is followed. Else 0."""
 
     def ages(self, rows: Floats) -> Floats:
         return (rows[:, TIME] - self.middle) / self.span

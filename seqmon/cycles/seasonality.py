@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.cycles.backfitting import LONGEST_UNTIMED
 from seqmon.cycles.fixed import fixed_profile
 from seqmon.cycles.grids import FEWEST_PERIODS, calendar_cycles, periods_in, rows_in_period
 from seqmon.cycles.kinds import Kind
@@ -19,7 +20,7 @@ from seqmon.cycles.levels import (
     waiting_noise,
 )
 from seqmon.cycles.pattern import Pattern, Profile
-from seqmon.cycles.periods import likely_periods
+from seqmon.cycles.periods import FEWEST_FOUND, likely_periods
 from seqmon.cycles.positions import POSITIONS, is_timed
 from seqmon.cycles.shapes import Shape
 
@@ -185,12 +186,15 @@ def fit_seasonality(
 ) -> Seasonality:
     """The named cycles and trend of rows that have their positions, and any others sought that they show."""
     candidates = [name for name in calendar_cycles(history) if name not in cycles] if seeks_cycles else []
-    may_bend = seeks_cycles and is_timed(history) and periods_in("year", history) < FEWEST_PERIODS
+    if is_timed(history):
+        may_bend = seeks_cycles and periods_in("year", history) < FEWEST_PERIODS
+    else:
+        may_bend = seeks_cycles and len(history) < (FEWEST_FOUND + 0.5) * LONGEST_UNTIMED
     wanted = Wanted(cycles, tuple(candidates), trend, seeks_trend, may_bend, seeks_shape=seeks_cycles)
     with np.errstate(all="ignore"):
         found = _of_kind(kind, history, wanted)
         if seeks_cycles and not cycles and not found.cycles and kind != "returns":
-            periods = likely_periods(history[:, 0])
+            periods = likely_periods(history)
             if periods:
                 found = _of_kind(kind, history, replace(wanted, candidates=tuple(periods)))
         same = Wanted(found.level.cycles, trend=found.level.trend is not None)

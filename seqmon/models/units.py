@@ -49,7 +49,7 @@ class Units:
         return 0
 
     def young_cycles(self, rows: Floats) -> set[str]:
-        """Cycles of the calendar that it lacks, and that these rows have only lately become enough to show."""
+        """Cycles that it lacks, and that these rows may lately have become enough to show."""
         return set()
 
     def to_dict(self) -> dict[str, Any]:

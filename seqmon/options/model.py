@@ -49,9 +49,10 @@ class ModelOptions:
     model: str = option(
         "garch",
         text("NAME"),
-        "auto, which chooses from the history and is a standing watch's default; or garch, gjr, normal, exponential, "
+        "auto, which chooses from the history; or garch, gjr, normal, exponential, "
         "poisson, negative-binomial, ar, regression, sv, latent-poisson, latent-bernoulli, moments, galton-watson "
         "or empirical.",
+        shown="auto in a standing watch, else garch",
     )
     order: tuple[int, ...] = option(
         (),

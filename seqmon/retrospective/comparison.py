@@ -160,8 +160,11 @@ def _against_cycles(known: Fit, before: Floats, after: Floats, unit: tuple[str, 
     # Where the level has moved, the spread about a forecast that no longer holds means little.
     if "mean" in notable:
         notable = {"mean": usual}
-    yardstick = "what is usual at these times" if known.units.cycles else "its trend"
-    return f"{describe(notable, now, unit)}, against {yardstick}"
+    name = next(iter(notable))
+    expected_text, seen_text = (text + unit[0] for text in _amounts(notable[name], now[name]))
+    verb = "rose" if now[name] > notable[name] else "fell"
+    yardstick = "is usual at these times" if known.units.cycles else "would follow its trend"
+    return f"{name} {verb} to {seen_text}, where {expected_text} {yardstick}"
 
 
 def _sentence(known: Fit, fits: list[Fit | None], before: Floats, after: Floats, unit: tuple[str, str]) -> str:

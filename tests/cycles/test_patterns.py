@@ -89,6 +89,12 @@ def test_without_times_the_period_is_found_in_rows(period):
     assert found_in(with_positions(values[:, None], None)).cycles == (str(period),)
 
 
+@pytest.mark.parametrize("period", [288, 500])
+def test_a_long_period_is_found_to_the_row_though_rows_were_cut_out(period):
+    values = 5 * wave(np.arange(3000) / period) + np.random.default_rng(6).normal(size=3000)
+    assert found_in(np.delete(with_positions(values[:, None], None), range(1100, 1270), 0)).cycles == (str(period),)
+
+
 def test_noise_that_wanders_seldom_passes_for_a_cycle_or_a_trend():
     rng = np.random.default_rng(7)
     days = np.arange(672) / 24

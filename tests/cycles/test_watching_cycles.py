@@ -67,6 +67,11 @@ def test_a_yearly_cycle_raises_no_more_alarms_than_promised_before_it_can_be_fit
     assert sum(len(alarm_rows(pd.Series(each, days, name="sales"))) for each in series) <= 3
 
 
+def test_bare_numbers_with_a_cycle_longer_than_the_first_history_raise_no_flood():
+    values = np.random.default_rng(5).normal(100 + 40 * np.sin(2 * np.pi * np.arange(2500) / 288), 5)
+    assert len(seqmon.watch(values).alarms) <= 1
+
+
 @pytest.mark.parametrize("model", ["auto", "poisson", "negative-binomial"])
 def test_a_history_of_zeros_is_watched(model):
     monitor = seqmon.fit(np.zeros(200), model=model)

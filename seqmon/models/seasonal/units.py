@@ -7,7 +7,8 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.cycles.grids import calendar_cycles, periods_in, rows_in_period
-from seqmon.cycles.positions import ROW
+from seqmon.cycles.periods import likely_periods
+from seqmon.cycles.positions import ROW, is_timed
 from seqmon.cycles.seasonality import Seasonality
 from seqmon.models.units import Units
 
@@ -70,6 +71,8 @@ class SeasonalUnits(Units):
         return rows if rows > 1 else 0
 
     def young_cycles(self, rows: Floats) -> set[str]:
+        if not is_timed(rows):
+            return set() if self.cycles else set(likely_periods(rows))
         return {name for name in calendar_cycles(rows) if periods_in(name, rows) < YOUNG_PERIODS} - set(self.cycles)
 
     def to_dict(self) -> dict[str, Any]:
