@@ -77,6 +77,8 @@ class Monitor(MonitorRecord):
     (300, 0, ['score'])
     """
 
+    explains = True
+    """Whether an alarm is dated and described, which a study of thousands of them can do without."""
     _stepper: Stepper | None = None
     _lent: dict[str, Any]
     """The parts that a stepper has left behind. They are put away, so that asking for one brings them up to date."""
@@ -311,7 +313,8 @@ class Monitor(MonitorRecord):
 
     def _stop_at(self, step: Step) -> Alarm:
         when = self.time_text(self.recent.times[-1])
-        self.event = self._explained(Alarm(step.k, when, step.signal, step.detector, step.boundary))
+        alarm = Alarm(step.k, when, step.signal, step.detector, step.boundary)
+        self.event = self._explained(alarm) if self.explains else alarm
         return self.event
 
     def _plausible_rows(self, times: Ints | None) -> int | None:

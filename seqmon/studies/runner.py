@@ -52,6 +52,7 @@ def _trained(cell: Cell, options: MonitorOptions, history: Table, run: int) -> M
 
 
 def _rows_to_alarm(monitor: Monitor, table: Table) -> float:
+    monitor.explains = False
     while len(table.values) and not monitor.finished:
         table = table.part(slice(monitor.advance(table.values, table.times).consumed, None))
     return monitor.alarm or math.inf
