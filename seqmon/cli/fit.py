@@ -23,6 +23,7 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
     """
     options = parsed(arguments, settings, FIT_GROUPS)
 
+    from seqmon.monitor.expectation import expected_delays
     from seqmon.output.console import Stderr
     from seqmon.output.fit_report import CSV_HEADER, fit_document, fit_rows, fit_text
     from seqmon.output.portfolio_report import emit_fits
@@ -34,8 +35,9 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
     fits = fit_portfolio(portfolio, Stderr())
     if not portfolio.is_named:
         monitor = only_answer(fits)
-        document = fit_document(monitor)
-        emit_result(options.format, document, [CSV_HEADER, *fit_rows(document)], fit_text(monitor))
+        delays = [] if options.format == "csv" else expected_delays(monitor)
+        document = fit_document(monitor) | {"expected_delays": [vars(each) for each in delays]}
+        emit_result(options.format, document, [CSV_HEADER, *fit_rows(document)], fit_text(monitor, delays))
         return Exit.CALM
     documents = []
     failures = []

@@ -1,16 +1,18 @@
 """What `fit` prints."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from seqmon.cycles.grids import with_cycles_in_words
+from seqmon.monitor.expectation import ExpectedDelay
 from seqmon.monitor.monitor import Monitor
 from seqmon.output.messages import printable
 from seqmon.output.results import table_lines
 
 CSV_HEADER = ("parameter", "estimate", "stderr")
 _BASES = {
-    "formula": "The boundary comes from a formula for ranks, adjusted to this history's length and ties.",
+    "formula": "The boundary comes from a formula, adjusted to this history.",
     "bootstrap": "The boundary comes from {runs:,} simulated histories like this one.",
     "asymptotic": "The boundary comes from the limit law for long histories; on a short one, false alarms are more "
     "common.",
@@ -65,6 +67,20 @@ def _meaning(monitor: Monitor) -> str:
     )
 
 
+def _expectation(delays: Sequence[ExpectedDelay]) -> list[str]:
+    if not delays:
+        return []
+    clauses: list[str] = []
+    for each in delays:
+        is_first = not clauses
+        if each.median_delay is None:
+            verdict = "would mostly not be reported within" if is_first else "mostly not within"
+        else:
+            verdict = "would be reported after about" if is_first else "after about"
+        clauses.append(f"{each.change} {verdict} {each.median_delay or each.within:,}{' observations' * is_first}")
+    return [textwrap.fill(f"In simulations of this monitor, {'; '.join(clauses)}.", 100) + "\n"]
+
+
 def _choice(monitor: Monitor) -> list[str]:
     if not monitor.choice:
         return []
@@ -72,7 +88,7 @@ def _choice(monitor: Monitor) -> list[str]:
     return [f"{sentence}\n  {printable(monitor.choice['flags'])}\n"]
 
 
-def fit_text(monitor: Monitor) -> str:
+def fit_text(monitor: Monitor, delays: Sequence[ExpectedDelay] = ()) -> str:
     model = monitor.fit.model
     document = fit_document(monitor)
     what = {"none": "observations", "log-return": "log-returns (%)", "diff": "differences", "log": "logarithms"}
@@ -89,5 +105,6 @@ def fit_text(monitor: Monitor) -> str:
             table_lines([("parameter", "estimate", "std. error"), *fit_rows(document)]),
             table_lines([("signal", "detector", "boundary"), *signals]),
             textwrap.fill(_meaning(monitor), 100) + "\n",
+            *_expectation(delays),
         ]
     )
