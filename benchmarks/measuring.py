@@ -23,8 +23,8 @@ MEASURE = """import os, subprocess, sys, time
 began = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-counts = open("/proc/self/io").read().split() if os.path.exists("/proc/self/io") else ["wchar:", "nan"]
-written = counts[counts.index("wchar:") + 1]
+counts = open("/proc/self/io").read().split() if os.path.exists("/proc/self/io") else ["write_bytes:", "nan"]
+written = counts[counts.index("write_bytes:") + 1]
 peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak, written)
 sys.exit(os.waitstatus_to_exitcode(status))
@@ -42,7 +42,7 @@ class Cost:
     peak_bytes: float
     """Of the largest process."""
     written_bytes: float
-    """To files and pipes; known on Linux only."""
+    """To a disk; known on Linux only."""
 
     @property
     def seconds(self) -> float:

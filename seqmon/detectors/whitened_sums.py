@@ -15,7 +15,7 @@ from seqmon.detectors.base import Detector, Document, Reference
 from seqmon.numerics.checks import is_finite, require
 from seqmon.numerics.covariance import covariance
 from seqmon.numerics.kernels import fastest, kernel
-from seqmon.numerics.kernels.elementary import at_once
+from seqmon.numerics.kernels.elementary import at_once, scalars
 from seqmon.numerics.whitening import independent_components, whitener
 from seqmon.options import MonitorOptions
 
@@ -40,9 +40,10 @@ def _whiten(values: Floats, first: int, centre: Floats, matrix: Floats, steps: F
 
 
 @kernel
-def _scaled_norms(distances: Floats, euclidean: bool, n: int, k: int, norms: Floats) -> None:
+def _scaled_norms(distances: Floats, euclidean: bool, n: int, k: int, out: Floats) -> None:
+    norms = scalars(out)
     for i in range(len(distances)):
-        row = distances[i]
+        row = scalars(distances[i])
         if euclidean:
             for t in range(len(norms)):
                 norms[t] += row[t] * row[t]
@@ -120,7 +121,7 @@ class WhitenedSums(Detector):
             steps = np.empty((len(self.whitener), len(norms)))
             fastest(_whiten, steps.size, microseconds=0.02)(values, first, self.centre, self.whitener, steps)
             self._accumulate(steps)
-            fastest(_scaled_norms, steps.size, microseconds=1.0)(steps, self.euclidean, n, k + first, norms)
+            fastest(_scaled_norms, steps.size, microseconds=0.25)(steps, self.euclidean, n, k + first, norms)
         return path
 
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:

@@ -42,9 +42,23 @@ class Finding:
 class TestResult(Finding):
     """What `seqmon.test` returns: the finding that leads, with those at every alpha in `results`.
 
-    `found` says whether there is a change. `changes` has the row, time, p-value and `summary` of each, and
-    `segments` the parts between them. `to_dict()` gives what `seqmon test --format json` prints.
+    Attributes
+    ----------
+    found : bool
+        Whether there is a change.
+    changes : list of dict
+        For each, its `change_row` and `change_time` (the last observation before it), `pvalue` and `summary`.
+    segments : list of dict
+        The parts between the changes, each with its rows, times and estimated `params`.
+    statistic, critical_value, pvalue : float
+        The test of the whole series.
+    path : array
+        The statistic for a change after each row.
+    warnings : list of str
+        Those that the command would print. `to_dict()` gives all that `seqmon test --format json` does.
 
+    Examples
+    --------
     >>> import numpy as np, seqmon
     >>> values = np.random.default_rng(0).normal(size=300) + np.repeat([0, 5, 0], 100)
     >>> [each["change_row"] for each in seqmon.test(values, "normal", segment=True).changes]

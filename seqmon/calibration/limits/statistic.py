@@ -38,13 +38,33 @@ def critical_value(
     weights: Iterable[float] | None = None,
     retrospective: bool = False,
 ) -> float:
-    """The constant c of the boundary c * (k / (n + k))**gamma that a stable series crosses with chance `level`.
+    """The constant c of the CUSUM boundary c * (k / (n + k))**gamma that a stable series crosses with chance `level`.
 
-    `horizon_ratio` is the monitored length over the history's; None or infinity is an open end. The linear norm
-    takes `weights`, by default of unit length. `retrospective` selects instead the law of the largest squared
-    Euclidean norm of a Brownian bridge.
+    Here n is the number of rows in the history, and k the number monitored.
 
-    >>> round(critical_value(dim=3, level=0.05), 3)
+    Parameters
+    ----------
+    dim : int
+        How many components are watched.
+    level : float
+        The chance of a false alarm over the whole watch.
+    norm : {"max", "l2", "linear"}
+        How the components are combined.
+    gamma : float
+        From 0 to below 0.5. A larger one lowers the boundary early on.
+    detector : {"cusum", "page"}
+        Whether the sum is measured from its start, or from its lowest and highest points.
+    horizon_ratio : float, optional
+        The monitored length over the history's. None or infinity is an open end.
+    weights : sequence of float, optional
+        Those of the linear norm; by default they have unit length.
+    retrospective : bool
+        Use instead the law of `seqmon.test`'s statistic: the largest squared norm of a Brownian bridge.
+
+    Examples
+    --------
+    >>> import seqmon
+    >>> round(seqmon.critical_value(dim=3, level=0.05), 3)
     2.632
     """
     limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
@@ -62,9 +82,19 @@ def pvalue(
     weights: Iterable[float] | None = None,
     retrospective: bool = False,
 ) -> float:
-    """The chance that a stable series exceeds `statistic`: the inverse of `critical_value`, with its keywords.
+    """The chance that a stable series exceeds `statistic`: the inverse of `critical_value`.
 
-    >>> round(pvalue(1.8444, retrospective=True), 3)
+    Parameters
+    ----------
+    statistic : float
+        The highest value of a detector, or the statistic of a test.
+    dim, norm, gamma, detector, horizon_ratio, weights, retrospective
+        As for `critical_value`.
+
+    Examples
+    --------
+    >>> import seqmon
+    >>> round(seqmon.pvalue(1.8444, retrospective=True), 3)
     0.05
     """
     limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
