@@ -3,11 +3,13 @@
 import argparse
 import inspect
 import os
+import platform
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 # As the seqmon command does; and bytecode is part of a warm start.
@@ -19,11 +21,12 @@ import fitting
 import long_streams
 import monitoring
 import portfolios
-from measuring import Row
+from measuring import BY_CPU_TIME, Row
 
 from seqmon.numerics.kernels import expect_heavy_work
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "performance.md"
+CONDITIONS = "The figures are medians of"
 HEADER = "| Work | seqmon | Beside | Which takes | Ratio |\n|---|---|---|---|---|"
 
 USUAL_PARTS = [
@@ -48,13 +51,20 @@ def _rows_of(part: Callable[..., Iterator[Row]]) -> Iterator[Row]:
         yield from part(*arguments)
 
 
+def _conditions() -> str:
+    clock = "processor time on a busy" if BY_CPU_TIME else "time by the clock on an otherwise idle"
+    python = ".".join(platform.python_version_tuple()[:2])
+    versions = f"Python {python}, numba {version('numba')} and pyarrow {version('pyarrow')}"
+    return f"{CONDITIONS} {clock} {os.cpu_count()}-core {platform.machine()} machine, with {versions}."
+
+
 def _update_page(rows: list[Row]) -> None:
     """A row replaces the one with the same work and the same peer."""
     fresh = {(row.work, row.peer): str(row) for row in rows}
     lines = []
     for line in PAGE.read_text().splitlines():
         cells = [cell.strip() for cell in line.split("|")]
-        lines.append(fresh.pop(tuple(cells[1:4:2]), line))
+        lines.append(_conditions() if line.startswith(CONDITIONS) else fresh.pop(tuple(cells[1:4:2]), line))
     PAGE.write_text("\n".join(lines) + "\n")
     for row in fresh.values():
         print(f"{PAGE.name} has no place for {row}", file=sys.stderr)
