@@ -17,7 +17,7 @@ from seqmon.numerics.ranks import rank_shares
 from seqmon.numerics.running import running_median
 from seqmon.retrospective.comparison import fit_if_possible
 from seqmon.retrospective.cusum import Cusum, is_correlated
-from seqmon.retrospective.stretches import END_ROWS, Stretch, stretch_apart
+from seqmon.retrospective.stretches import END_ROWS, RowSpan, stretch_apart
 from seqmon.retrospective.volatility_steps import step_surprise
 
 # A chance is multiplied by this and by the rows. That covers the search over stretches and over level and size,
@@ -34,22 +34,22 @@ SMALLEST_PVALUE = 1e-250
 
 @dataclass(frozen=True)
 class LargeChange:
-    stretch: Stretch
+    stretch: RowSpan
     log_pvalue: float
 
 
-def _judged(stretch: Stretch, surprise: float, rows: int) -> LargeChange:
+def _judged(stretch: RowSpan, surprise: float, rows: int) -> LargeChange:
     return LargeChange(stretch, math.log(SEARCH_FACTOR * rows) - surprise)
 
 
-def _fit_to_one_side(model: Model, data: Floats, stretch: Stretch) -> Fit | None:
+def _fit_to_one_side(model: Model, data: Floats, stretch: RowSpan) -> Fit | None:
     """To the rows inside or outside the stretch: the more numerous, if they can be fitted."""
     inside = stretch.mask(len(data))
     larger, smaller = sorted((data[inside], data[~inside]), key=len, reverse=True)
     return fit_if_possible(model, larger) or fit_if_possible(model, smaller)
 
 
-def _apart_in(series: Floats, guide: Callable[[Floats], Floats]) -> Iterator[tuple[Floats, Stretch, float]]:
+def _apart_in(series: Floats, guide: Callable[[Floats], Floats]) -> Iterator[tuple[Floats, RowSpan, float]]:
     """For each of several series, the stretches that stand apart in level and in size, with that measure."""
     for values in series:
         for measure in (values, np.abs(values - median(values))):
@@ -58,7 +58,7 @@ def _apart_in(series: Floats, guide: Callable[[Floats], Floats]) -> Iterator[tup
                 yield measure, *found
 
 
-def _rows_worth_one(measure: Floats, stretch: Stretch) -> float:
+def _rows_worth_one(measure: Floats, stretch: RowSpan) -> float:
     """How many correlated rows tell as much as an independent one, judged on each side apart."""
     inside = stretch.mask(len(measure))
     shares = np.concatenate([rank_shares(measure[side]) for side in (inside, ~inside)])[None]
@@ -72,7 +72,7 @@ def _in_residuals(fit: Fit, data: Floats, long_run: bool) -> Iterator[LargeChang
         if long_run:
             surprise /= _rows_worth_one(measure, stretch)
         first = stretch.first + warmup if stretch.first else 0
-        yield _judged(Stretch(first, stretch.stop + warmup), surprise, len(data))
+        yield _judged(RowSpan(first, stretch.stop + warmup), surprise, len(data))
 
 
 def _in_values(model: Model, data: Floats) -> Iterator[LargeChange]:
@@ -98,7 +98,7 @@ def _in_volatility(fit: Fit, data: Floats) -> LargeChange | None:
     return _surest([_judged(stretch, min(surprise, step_surprise(returns, stretch)), len(data))])
 
 
-def _is_abrupt(fit: Fit, data: Floats, stretch: Stretch) -> bool:
+def _is_abrupt(fit: Fit, data: Floats, stretch: RowSpan) -> bool:
     """A short persistent series also leaves what was fitted to a part of it, but it creeps away and does not jump."""
     residuals = fit.residuals(data)
     edges = [row - fit.model.warmup for row in (stretch.first, stretch.stop) if 0 < row < len(data)]
@@ -129,7 +129,7 @@ def _in_any_parameter(fit: Fit, data: Floats, long_run: bool) -> LargeChange | N
     return _surest(found)
 
 
-def _moves(fit: Fit, data: Floats, stretch: Stretch, params: Sequence[str], long_run: bool) -> bool:
+def _moves(fit: Fit, data: Floats, stretch: RowSpan, params: Sequence[str], long_run: bool) -> bool:
     """Whether one of these parameters differs inside the stretch; true also if that cannot be told."""
     inside = stretch.mask(len(data))
     estimates = []

@@ -23,7 +23,7 @@ MOST_SAY = 6.0
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RowSpan:
     first: int
     stop: int
 
@@ -33,14 +33,14 @@ class Stretch:
         return inside
 
 
-def _best_window(guide: Floats) -> Stretch:
+def _best_window(guide: Floats) -> RowSpan:
     """Where the mean differs most, in standard errors, from that of the other rows."""
     rows = len(guide)
     sums = np.concatenate([[0.0], np.cumsum(guide - guide.mean())])
     splits = np.arange(END_ROWS, rows - END_ROWS + 1)
     squares = sums[splits] ** 2 / (splits * (rows - splits))
     split = int(splits[squares.argmax()])
-    best = Stretch(0, split) if split < rows / 2 else Stretch(split, rows)
+    best = RowSpan(0, split) if split < rows / 2 else RowSpan(split, rows)
     largest = squares.max()
     length = INNER_ROWS
     while length <= rows / 2:
@@ -48,13 +48,13 @@ def _best_window(guide: Floats) -> Stretch:
         first = int(sizes.argmax())
         square = sizes[first] ** 2 / (length * (rows - length))
         if square > largest:
-            best = Stretch(first, first + length)
+            best = RowSpan(first, first + length)
             largest = square
         length = round(length * LENGTH_RATIO)
     return best
 
 
-def _wins(measure: Floats, stretch: Stretch) -> float:
+def _wins(measure: Floats, stretch: RowSpan) -> float:
     """Of the pairs of a value inside and a different one outside, the share in which the first is higher."""
     inside = stretch.mask(len(measure))
     others = np.sort(measure[~inside])
@@ -69,7 +69,7 @@ def _centre_and_spread(values: Floats) -> tuple[float, float]:
     return centre, float(np.minimum(distances, np.quantile(distances, 0.9)).mean())
 
 
-def _redated(values: Floats, stretch: Stretch) -> Stretch:
+def _redated(values: Floats, stretch: RowSpan) -> RowSpan:
     """The run of rows that is likeliest to follow the stretch's law and not the others', both taken as Student's."""
     inside = stretch.mask(len(values))
     laws = [_centre_and_spread(values[side]) for side in (inside, ~inside)]
@@ -79,24 +79,24 @@ def _redated(values: Floats, stretch: Stretch) -> Stretch:
     logs = -np.log(spreads) - 5 * np.log(np.hypot(2.0, (values - centres) / spreads))
     sums = np.concatenate([[0.0], np.cumsum(np.clip(logs[0] - logs[1], -MOST_SAY, MOST_SAY))])
     stop = int((sums - np.minimum.accumulate(sums)).argmax())
-    return Stretch(int(sums[: stop + 1].argmin()), stop)
+    return RowSpan(int(sums[: stop + 1].argmin()), stop)
 
 
-def _lasting(stretch: Stretch, rows: int) -> Stretch | None:
+def _lasting(stretch: RowSpan, rows: int) -> RowSpan | None:
     """With a few rows beyond it, a stretch is taken to reach the end."""
     first = stretch.first if stretch.first >= END_ROWS else 0
     stop = stretch.stop if stretch.stop <= rows - END_ROWS else rows
     least = END_ROWS if first == 0 or stop == rows else INNER_ROWS
     if stretch.stop - stretch.first < least or stop - first == rows:
         return None
-    return Stretch(first, stop)
+    return RowSpan(first, stop)
 
 
 def _log_choices(count: int, chosen: int) -> float:
     return math.lgamma(count + 1) - math.lgamma(chosen + 1) - math.lgamma(count - chosen + 1)
 
 
-def _surprise(marked: np.ndarray, stretch: Stretch) -> float:
+def _surprise(marked: np.ndarray, stretch: RowSpan) -> float:
     """Minus the log of the chance that a stretch holds so many of the marked rows, were they placed at random."""
     rows = len(marked)
     length = stretch.stop - stretch.first
@@ -110,7 +110,7 @@ def _surprise(marked: np.ndarray, stretch: Stretch) -> float:
     return max(math.log1p(-ratio) - exactly, 0.0)
 
 
-def stretch_apart(measure: Floats, values: Floats, guide: Floats) -> tuple[Stretch, float] | None:
+def stretch_apart(measure: Floats, values: Floats, guide: Floats) -> tuple[RowSpan, float] | None:
     """The lasting stretch in which `measure` stands apart, if any, and the surprise of that in independent rows.
 
     It is sought where the mean of `guide` is unusual, and dated by `values`: the measure itself, or the values

@@ -14,7 +14,7 @@ from seqmon.models.fitting import fit_model
 from seqmon.models.garch import Garch
 from seqmon.models.units import robust_size
 from seqmon.options import ModelOptions
-from seqmon.retrospective.stretches import Stretch
+from seqmon.retrospective.stretches import RowSpan
 
 # Student errors with so few degrees of freedom let no single return decide.
 FREEDOM = 5.0
@@ -32,7 +32,7 @@ def _log_likelihood(errors: Floats, variances: Floats) -> float:
     return -0.5 * float(np.sum(np.log(factor * variances) + (FREEDOM + 1) * np.log1p(squares / (FREEDOM * factor))))
 
 
-def step_surprise(returns: Floats, stretch: Stretch) -> float:
+def step_surprise(returns: Floats, stretch: RowSpan) -> float:
     """The log likelihood ratio of a step in size over the stretch."""
     inside = stretch.mask(len(returns))
     ratio = robust_size(returns[inside]) / robust_size(returns[~inside]) if returns[inside].any() else LEAST_RATIO

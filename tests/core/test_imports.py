@@ -1,11 +1,14 @@
 """What may import what. The layers in pyproject.toml cover the packages; this covers every module."""
 
 import graphlib
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import grimp
 import numpy as np
+from support import ROOT
 
 
 def test_no_import_goes_round_in_a_circle():
@@ -15,6 +18,12 @@ def test_no_import_goes_round_in_a_circle():
     imports = {module: graph.find_modules_directly_imported_by(module) - {"seqmon"} for module in graph.modules}
     order = list(graphlib.TopologicalSorter(imports).static_order())
     assert order.index("seqmon.errors") < order.index("seqmon.cli.main")
+
+
+def test_no_two_classes_share_a_name():
+    sources = [path.read_text() for path in (ROOT / "seqmon").rglob("*.py")]
+    names = Counter(name for source in sources for name in re.findall(r"^class (\w+)", source, re.M))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def slow_imports(*arguments):

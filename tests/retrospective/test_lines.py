@@ -54,12 +54,13 @@ def test_steady_trends_of_any_steepness_are_rarely_cut(rows):
     "values",
     [
         np.arange(40.0),
+        np.linspace(0.1, 1e5, 700),
         np.full(30, 7.0),
         np.round(np.arange(300) / 25),
         np.exp(np.arange(80) / 25 + 0.03 * noise(80)),
         np.arange(60) + noise(60) + 1e6 * (np.arange(60) % 20 == 19),
     ],
-    ids=["exact", "constant", "rounded", "growth", "outliers"],
+    ids=["exact", "long", "constant", "rounded", "growth", "outliers"],
 )
 def test_what_is_steady_has_no_change(values):
     assert changes(values) == []
@@ -74,6 +75,11 @@ def test_a_step_in_twenty_rows():
     found = [changes(noise(20, seed) + np.repeat([10, 16], [12, 8])) for seed in range(30)]
     right = [each for each in found if [change["change_row"] for change in each] == [12]]
     assert len(right) >= 26 and all(" rose from " in each[0]["summary"] for each in right)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e11, 1), (0, 1e-30), (0, -1e50)])
+def test_units_do_not_matter(offset, scale):
+    assert rows_of(offset + scale * (noise(60) + np.repeat([0, 6], 30))) == [30]
 
 
 def test_a_step_in_a_trend_and_a_bend():

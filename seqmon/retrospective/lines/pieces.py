@@ -17,7 +17,8 @@ GROWTH = 2.0
 # A line that passes this many rounded values, and is never further from them than their rounding, is a trend.
 STAIRS = 8
 # A change of spread is sought with this share of the level, and must be by this factor.
-SPREAD_SHARE, SPREAD_FACTOR = 0.4, 1.5
+SPREAD_SHARE = 0.4
+SPREAD_FACTOR = 1.5
 # Nor is it sought in residuals more correlated than this, whose size says how the line misses and not how noisy it is.
 WANDERING = 0.6
 

@@ -14,10 +14,12 @@ from seqmon.arrays import Floats
 from seqmon.retrospective.lines.splits import SHAPES, PieceShape, Split, best_splits
 
 # The first cutting makes this many cuts, and one more for each so many rows, up to a limit.
-FIRST_CUTS, ROWS_A_CUT, MOST_CUTS = 10, 50, 200
+FIRST_CUTS = 10
+ROWS_A_CUT = 50
+MOST_CUTS = 200
 DATING_PASSES = 3
 # Differences below this share of the values' size are rounding.
-ROUNDING = 1e-9
+ROUNDING = 1e-13
 
 Share = Callable[[int, int], float]
 """From the rows of a piece and of the series, the share of the level that a break beside that piece may spend."""
@@ -45,7 +47,7 @@ def rounding_variance(values: Floats) -> float:
     distinct = np.unique(values)
     is_coarse = 1 < len(distinct) < len(values) / 2
     unit = np.diff(distinct).min() if is_coarse else 0.0
-    return float(max(unit**2 / 12, (ROUNDING * np.median(np.abs(values))) ** 2, 1e-200))
+    return float(max(unit**2 / 12, (ROUNDING * np.quantile(np.abs(values), 0.9)) ** 2, 1e-200))
 
 
 @dataclass
