@@ -36,7 +36,7 @@ TYPICAL_AGE = 5 * STEADY_ROWS
 # For GARCH, as fitted to simulations: how much the fit's error widens a long window, and how much faster an open
 # end's boundary must rise, since swings have exponential tails.
 MISSED_SWINGS = 4.0
-SWING_GROWTH = 2.0
+SWING_GROWTH = 1.6
 
 
 def _own_law(values: Floats) -> tuple[Floats, Floats] | None:

@@ -36,7 +36,8 @@ class LawOptions:
     norm: str = _as_in_monitor("norm", "max")
     weights: tuple[float, ...] = _as_in_monitor("weights", ())
     gamma: float = _as_in_monitor("gamma", 0.0)
-    detector: str = _as_in_monitor("detector", "cusum", "page measures from the sum's lowest and highest points.")
+    detector: str = _as_in_monitor("detector", "cusum", "The detector whose law it is.")
+    horizon: int | None = _as_in_monitor("horizon", None, "For the scan: the rows monitored, if the end is not open.")
     horizon_ratio: float | None = _as_in_monitor("horizon_ratio", None)
     retrospective: bool = option(False, SWITCH, "The law of `seqmon test`: a Brownian bridge's largest squared norm.")
 
@@ -44,19 +45,19 @@ class LawOptions:
 def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
     """Print a critical value, a p-value or a table of a limit law.
 
-    These hold for a long history; `seqmon fit` simulates a boundary that suits a short one.
+    These hold for a long history; `seqmon fit` adjusts a boundary to a short one.
 
     \b
     Examples:
       seqmon critval --dim 3 --level 0.05
       seqmon critval --dim 3 --detector page --gamma 0.25 --horizon-ratio 2
+      seqmon critval --dim 2 --detector scan --horizon 2000
       seqmon critval --dim 3 --retrospective --pvalue 3.51
       seqmon critval --norm l2
     """
-    question, law = build(QuestionOptions, settings), build(LawOptions, settings)
+    question = build(QuestionOptions, settings)
+    law = build(LawOptions, settings)
     format = build(OutputOptions, settings).format
-    if settings.get("horizon") is not None:
-        raise UsageError("horizon counts rows, and critval knows no history; give --horizon-ratio, rows over history")
     dim = question.dim or len(law.weights)
     if question.pvalue is not None:
         if question.table:
@@ -78,12 +79,18 @@ def _answer(dim: int, level: float, law: LawOptions) -> dict[str, Any]:
 
 def _described(law: LawOptions) -> dict[str, Any]:
     """The settings that bear on the answer."""
-    return {"retrospective": True} if law.retrospective else asdict(law)
+    if law.retrospective:
+        return {"retrospective": True}
+    if law.detector == "scan":
+        return {"detector": law.detector, "horizon": law.horizon}
+    return {name: value for name, value in asdict(law).items() if name != "horizon"}
 
 
 def _caption(law: LawOptions) -> str:
     if law.retrospective:
         return "retrospective test"
+    if law.detector == "scan":
+        return "scan detector, " + ("open end" if law.horizon is None else f"horizon {law.horizon:,}")
     end = "open end" if law.horizon_ratio is None else f"horizon ratio {law.horizon_ratio:g}"
     return f"{law.detector} detector, {law.norm} norm, gamma {law.gamma}, {end}"
 

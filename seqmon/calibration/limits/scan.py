@@ -36,6 +36,8 @@ OVERLAP = 0.39
 HIGH_LIMIT = 4.0
 LOWEST_LIMIT = 1.0
 SOLVING_STEPS = 25
+SMALLEST_HAZARD, LARGEST_HAZARD = 1e-300, 40.0
+BISECTIONS = 36
 
 
 @dataclass(frozen=True)
@@ -119,11 +121,14 @@ def _open_end(log_hazard: float) -> ScanLaw:
     return _law(is_used, _solve(total, log_hazard + _log_shares(is_used)), growth)
 
 
+def _law_at_hazard(log_hazard: float, horizon: int | None) -> ScanLaw:
+    return _open_end(log_hazard) if horizon is None else _closed_end(log_hazard, horizon)
+
+
 @lru_cache(maxsize=256)
 def law_at_level(level: float, sides: int, horizon: int | None) -> ScanLaw:
     """Limits that any of `sides` independent one-sided streams passes with chance `level` within the horizon."""
-    log_hazard = math.log(-math.log1p(-level)) - math.log(sides)
-    return _open_end(log_hazard) if horizon is None else _closed_end(log_hazard, horizon)
+    return _law_at_hazard(math.log(-math.log1p(-level)) - math.log(sides), horizon)
 
 
 @lru_cache(maxsize=256)
@@ -132,3 +137,16 @@ def law_at_rate(rate: float, sides: int, longest: int) -> ScanLaw:
     is_used = longest >= LENGTHS
     target = math.log(rate / sides) + _log_shares(is_used)
     return _law(is_used, _solve(lambda limits: _log_rate(limits, LENGTHS[is_used]), target))
+
+
+def level_of(critical: float, sides: int, horizon: int | None) -> float:
+    """The level that has this critical value, by bisection on the logarithm of the hazard."""
+    low = math.log(SMALLEST_HAZARD)
+    high = math.log(LARGEST_HAZARD)
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        if _law_at_hazard(middle - math.log(sides), horizon).critical > critical:
+            low = middle
+        else:
+            high = middle
+    return 0.0 if low == math.log(SMALLEST_HAZARD) else -math.expm1(-math.exp(high))
