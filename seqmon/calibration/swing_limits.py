@@ -194,6 +194,9 @@ def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, 
         # Outliers, or a poor fit, may have spread the history more widely than the dynamics would.
         own = walk.window_moments(noise, np.ones(1))[0][0]
         widening = max(seen.std() / (response.slope * math.sqrt(own + noise.var())), 1.0)
+        if dynamics.has_outliers:
+            # They add to the noise alone, which is about half of what moves a window.
+            widening = math.sqrt(widening)
         limits[stream] = np.minimum(widening * rises, HIGHEST_SHARE * response.means[-1]), widening * falls
         limits[stream] /= max(reference.spreads[stream], 1e-9)
     limits *= np.sqrt(LENGTHS / (1 + LENGTHS / (rows + TYPICAL_AGE)))

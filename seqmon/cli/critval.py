@@ -67,7 +67,8 @@ def run(arguments: list[str], settings: dict[str, Any]) -> Exit:
         chance = pvalue(question.pvalue, dim, **asdict(law))
         _emit_one(format, "p-value", {"pvalue": chance, "statistic": question.pvalue, "dim": dim}, law)
     elif question.table or not dim:
-        _emit_table(format, [dim] if dim else TABLE_DIMS, (question.level,) if question.level else TABLE_LEVELS, law)
+        levels = (question.level,) if question.level else TABLE_LEVELS
+        _emit_table(format, [dim] if dim else TABLE_DIMS, levels, law)
     else:
         _emit_one(format, "critical value", _answer(dim, question.level or MonitorOptions.level, law), law)
     return Exit.CALM

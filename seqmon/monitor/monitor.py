@@ -350,7 +350,8 @@ class Monitor(MonitorRecord):
         """After the alarm, keep up to `most` more observations for a refit. Returns the rows used up."""
         values = values[: self._plausible_rows(times)]
         observations, rows = self.observations(values, times)
-        observations, rows = observations[:most], rows[:most]
+        observations = observations[:most]
+        rows = rows[:most]
         try:
             check_rows(self.fit.model, observations)
         except RowError as error:

@@ -17,10 +17,8 @@ from seqmon.signals.normal_scores import (
     HIGHEST,
     LONGEST_ECHO,
     NormalScores,
-    ranked_stream,
-    unranked_stream,
-    without_run_rule,
 )
+from seqmon.signals.score_tables import ranked_stream, unranked_stream, without_run_rule
 
 # The wrong value with which the echo is measured, in standard deviations, and the rows that come before it.
 TRIAL_SIZE = 1000.0

@@ -79,7 +79,8 @@ def _cell(settings: dict[str, Any], varied: dict[str, Any], paper: Any) -> Cell:
     model = truth if is_chosen else simulated_model(options, names.column, names.regressors)
     procedure: MonitorOptions | TestOptions
     if own.task == "test":
-        procedure, rows = build(TestOptions, settings), own.rows
+        procedure = build(TestOptions, settings)
+        rows = own.rows
         if procedure.segment or procedure.select_alpha:
             raise UsageError("a study measures one test of the whole series; drop `segment` and `select_alpha`")
         if rows is None:

@@ -101,7 +101,8 @@ def _median(values: np.ndarray) -> tuple[float | None, float | None]:
         return None, None
     reach = min(1 / math.sqrt(len(values)), 0.5)
     low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach], method="inverted_cdf").tolist()
-    return middle if middle < math.inf else None, (high - low) / 4 if high < math.inf else None
+    error = (high - low) / 4 if high < math.inf else None
+    return (middle if middle < math.inf else None), error
 
 
 def summarise(cell: Cell, found: Sequence[Found]) -> dict[str, Any]:

@@ -64,15 +64,12 @@ class Scenario:
 
     def _sizes(self, rng: np.random.Generator, count: int) -> Floats:
         """An outlier's size for each row: zero for most."""
-        hit, law = rng.random(count) < self.options.outliers, self.options.outlier_law
-        factor = (
-            1.0
-            if law == "fixed"
-            else np.abs(rng.normal(size=count))
-            if law == "normal"
-            else rng.exponential(size=count)
-        )
-        return hit * self.options.outlier_size * factor
+        sizes = np.where(rng.random(count) < self.options.outliers, self.options.outlier_size, 0.0)
+        if self.options.outlier_law == "normal":
+            return sizes * np.abs(rng.normal(size=count))
+        if self.options.outlier_law == "exponential":
+            return sizes * rng.exponential(size=count)
+        return sizes
 
     def _innovations(self, outlier_rng: np.random.Generator | None) -> Innovations | None:
         clean = unit_shocks(freedom_of(self.options.innovations or self.model.options.errors))

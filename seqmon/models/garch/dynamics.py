@@ -24,6 +24,8 @@ class VarianceDynamics:
     """1 - persistence."""
     leverage: float = 0.0
     """Falls react this share more than the mean, and rises this share less."""
+    has_outliers: bool = False
+    """Whether some rows were set apart as added outliers."""
 
     @property
     def decay(self) -> float:
@@ -46,7 +48,7 @@ def garch_in(model: Model) -> Garch | None:
 
 def variance_dynamics(model: Garch, theta: Floats, history: Floats) -> VarianceDynamics:
     """Of a standardised history. Added outliers are set apart, since they hide persistence."""
-    theta, cleaned, _ = without_outliers(model, theta, np.ascontiguousarray(history[:, :1]))
+    theta, cleaned, outliers = without_outliers(model, theta, np.ascontiguousarray(history[:, :1]))
     shocks = own_shocks(model, theta, cleaned)
     # A robust fit leaves heavy-tailed shocks a variance above 1, which hides part of the reaction.
     variance = float(np.mean(shocks**2))
@@ -64,4 +66,5 @@ def variance_dynamics(model: Garch, theta: Floats, history: Floats) -> VarianceD
         reaction=float(reactions.sum() / mean_lag),
         gap=float(max(1 - persistence, 0.0) / mean_lag),
         leverage=float((by_side[-1].sum() - by_side[0].sum()) / max(by_side.sum(), 1e-12)),
+        has_outliers=len(outliers) > 0,
     )
