@@ -37,6 +37,7 @@ def critical_value(
     horizon_ratio: float | None = None,
     weights: Iterable[float] | None = None,
     retrospective: bool = False,
+    horizon: int | None = None,
 ) -> float:
     """The constant c of the CUSUM boundary c * (k / (n + k))**gamma that a stable series crosses with chance `level`.
 
@@ -52,14 +53,17 @@ def critical_value(
         How the components are combined.
     gamma : float
         From 0 to below 0.5. A larger one lowers the boundary early on.
-    detector : {"cusum", "page"}
-        Whether the sum is measured from its start, or from its lowest and highest points.
+    detector : {"cusum", "page", "scan"}
+        Whether the sum is measured from its start, or from its lowest and highest points; or the scan, whose
+        critical value takes only `dim`, `level` and `horizon`.
     horizon_ratio : float, optional
         The monitored length over the history's. None or infinity is an open end.
     weights : sequence of float, optional
         Those of the linear norm; by default they have unit length.
     retrospective : bool
         Use instead the law of `seqmon.test`'s statistic: the largest squared norm of a Brownian bridge.
+    horizon : int, optional
+        For the scan, the number of rows monitored. None is an open end.
 
     Examples
     --------
@@ -67,6 +71,10 @@ def critical_value(
     >>> round(seqmon.critical_value(dim=3, level=0.05), 3)
     2.632
     """
+    if _is_scan(detector, horizon, norm, gamma, horizon_ratio, weights, retrospective):
+        from seqmon.calibration.limits.scan import law_at_level  # It needs numpy.
+
+        return law_at_level(parse("level", PROBABILITY, level), *_scan_settings(dim, horizon)).critical
     limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
     return _critical_value(limit, parse("level", PROBABILITY, level))
 
@@ -81,6 +89,7 @@ def pvalue(
     horizon_ratio: float | None = None,
     weights: Iterable[float] | None = None,
     retrospective: bool = False,
+    horizon: int | None = None,
 ) -> float:
     """The chance that a stable series exceeds `statistic`: the inverse of `critical_value`.
 
@@ -88,7 +97,7 @@ def pvalue(
     ----------
     statistic : float
         The highest value of a detector, or the statistic of a test.
-    dim, norm, gamma, detector, horizon_ratio, weights, retrospective
+    dim, norm, gamma, detector, horizon_ratio, weights, retrospective, horizon
         As for `critical_value`.
 
     Examples
@@ -97,6 +106,10 @@ def pvalue(
     >>> round(seqmon.pvalue(1.8444, retrospective=True), 3)
     0.05
     """
+    if _is_scan(detector, horizon, norm, gamma, horizon_ratio, weights, retrospective):
+        from seqmon.calibration.limits.scan import level_of  # It needs numpy.
+
+        return level_of(_checked_statistic(statistic), *_scan_settings(dim, horizon))
     limit = _limit(dim, horizon_ratio, retrospective, norm=norm, gamma=gamma, detector=detector, weights=weights)
     x = (_checked_statistic(statistic) / limit.scale) ** (1 / limit.power)
     if x == 0:
@@ -114,6 +127,28 @@ def _critical_value(limit: _Limit, level: float) -> float:
         return limit.scale * exact.line_motion_quantile(tail)
     guess = (math.sqrt(limit.law_dim) + 1.5) / limit.power
     return limit.scale * quantile(limit.law, log_hazard, guess) ** limit.power
+
+
+def _is_scan(
+    detector: Any, horizon: Any, norm: Any, gamma: Any, horizon_ratio: Any, weights: Any, retrospective: Any
+) -> bool:
+    """Whether the scan's law is asked for. What belongs to another law is refused."""
+    if detector != "scan":
+        if horizon is not None:
+            raise UsageError(
+                "horizon counts rows, and this law knows no history; give --horizon-ratio, rows over history"
+            )
+        return False
+    if horizon_ratio not in (None, math.inf):
+        raise UsageError("the scan's law depends on the rows monitored, not on the history; give --horizon ROWS")
+    if norm != "max" or gamma != 0 or len(() if weights is None else tuple(weights)) or retrospective:
+        raise UsageError("--norm, --weights, --gamma and --retrospective do not apply to the scan; drop them")
+    return True
+
+
+def _scan_settings(dim: Any, horizon: Any) -> tuple[int, int | None]:
+    """Its one-sided streams, and its horizon."""
+    return 2 * parse("dim", DIM, dim), build(MonitorOptions, {"horizon": horizon}).horizon
 
 
 def _checked_statistic(statistic: Any) -> float:
