@@ -23,6 +23,11 @@ SPREAD_FACTOR = 1.5
 WANDERING = 0.6
 
 
+def _line(times: Floats, values: Floats) -> Floats:
+    ages = times - times.mean()
+    return values.mean() + ages * (ages @ (values - values.mean())) / (ages @ ages)
+
+
 @dataclass(frozen=True)
 class Pieces:
     times: Floats
@@ -45,9 +50,7 @@ class Pieces:
 
     def line(self, first: int, stop: int) -> Floats:
         """The least-squares line through these rows, at each of them."""
-        ages = self.times[first:stop] - self.times[first:stop].mean()
-        values = self.values[first:stop]
-        return values.mean() + ages * (ages @ values) / (ages @ ages)
+        return _line(self.times[first:stop], self.values[first:stop])
 
     def fitted(self) -> Floats:
         return np.concatenate([self.line(*part) for part in pairwise(self.edges)])
@@ -73,13 +76,18 @@ class Pieces:
         return path
 
 
+def is_rounded_line(times: Floats, values: Floats, rounding: float) -> bool:
+    """Such as a slow trend in whole numbers, whose stairs are neither steps nor a cycle."""
+    return len(np.unique(values)) >= STAIRS and bool(np.var(values - _line(times, values)) < 2 * rounding)
+
+
 def _cut(times: Floats, values: Floats, is_logged: bool, least: int, level: float, share: Share) -> Pieces:
     values = np.log(values) if is_logged else values
     rounding = rounding_variance(values)
     values = without_outliers(times, values, rounding)
     search = BreakSearch(times, values, least, rounding)
     uncut = Pieces(times, values, is_logged, least, rounding, [], search.whole())
-    if len(np.unique(values)) >= STAIRS and np.var(values - uncut.fitted()) < 2 * rounding:
+    if is_rounded_line(times, values, rounding):
         return replace(uncut, whole=replace(uncut.whole, log_pvalue=0.0))
     return replace(uncut, breaks=search.breaks(level, share))
 

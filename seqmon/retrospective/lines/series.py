@@ -10,7 +10,8 @@ from seqmon.errors import DataError, UsageError
 from seqmon.models.base import Model
 from seqmon.models.seasonal import Seasonal
 from seqmon.options import TestOptions
-from seqmon.retrospective.lines.pieces import Pieces, cut_into_pieces
+from seqmon.retrospective.lines.pieces import Pieces, cut_into_pieces, is_rounded_line
+from seqmon.retrospective.lines.search import rounding_variance
 from seqmon.transforms import Observed
 
 PIECE_ROWS = 5
@@ -58,7 +59,8 @@ def pieces_of(model: Model, observed: Observed, options: TestOptions) -> tuple[P
     def cut(cycles: Pattern | None) -> Pieces:
         return cut_into_pieces(times, _without(cycles, rows), least, options.level, options.share_for)
 
-    cycles = _cycles(model, rows)
+    is_steady = is_rounded_line(times, rows[:, 0], rounding_variance(rows[:, 0]))
+    cycles = None if is_steady else _cycles(model, rows)
     pieces = cut(cycles)
     if pieces.breaks and not pieces.is_logged and not (cycles and cycles.is_multiplied):
         # The breaks may have bent the cycles, or hidden them.
