@@ -97,7 +97,7 @@ def train_baseline(
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
     scan = signals[0].detector
     assert isinstance(scan, ScanDetector)
-    scan.widen(promise.widening(signals[0].signal), shortest=0)
+    scan.widen(promise.limit_factor(signals[0].signal, learnt), shortest=0)
     if fit.model.options.has_cycles and not fit.model.is_volatility:
         allow_for_roughness(signals, LONGEST_WINDOW)
     if gauge:

@@ -11,39 +11,38 @@ from seqmon.models.units import robust_size
 from seqmon.monitor.episodes import SPELL_ROWS, StandingState, Swings
 from seqmon.options.interval import FEWEST_ROWS, MOST_ROWS, YEAR_SECONDS, Interval
 from seqmon.signals.base import Signal
+from seqmon.signals.score import Score
 
-# False alarms a row from the scan, times the interval, for a series without memory.
+# False alarms a row from the scan, times the interval.
 SCAN_SHARE = 0.68
-LONGEST_MEMORY = 100.0
-WHITENED_SHARE = 0.6
 # That share is for a fit of this many times the rows that its model advises, and shrinks with fewer, down to this.
 SURE_HISTORIES = 3
 LEAST_SURE = 0.25
 # A storm gauge has most of them. The scan's share then falls as the swings widen and the memory lengthens: with
 # both, the errors of the fit make it cross up to four times as often as its formula says.
-SHARES_BY_SWING = ((0.77, 0.95), (0.55, 0.03))
+SHARES_BY_SWING = ((0.74, 0.92), (0.55, 0.03))
 SHARES_BY_MEMORY = ((6.0, 25.0), (0.35, 0.03))
-# Where the streams are correlated by design, their tails are longer than the formula's: the limits rise by this
-# share for each row of memory past the second, up to a bound.
-WIDENING = 0.06
-MOST_WIDENING = 1.4
-# Stochastic volatility has shorter tails than GARCH, so its gauges cross less and its scan may cross more.
-LATENT_VOLATILITY_FACTOR = 2.5
+# Where only falls are alarms, the scan has them all, less an allowance for a memory of up to this many rows.
+LONGEST_MEMORY = 100.0
+# The limits of a latent model's scores have room for the doubts of a short history, which a renewed fit does not
+# need. They are cut to this share, by the model's memory; those of stochastic volatility to the second.
+LATENT_LIMITS_BY_MEMORY = ((2.5, 15.0), (0.83, 1.0))
+LATENT_VOLATILITY_LIMITS = 0.89
 
 # A swing is the logarithm of the gauge's highest variance ratio in a spell, up to this bound.
 LARGEST_SWING = 2.3
 # A spell that ends in an alarm would on average have gone this much higher.
 OVERSHOOT = 0.45
 # The typical swing of persistent GARCH with heavy tails. It is assumed at first, for the worth of this many spells.
-INDEX_SWING = 1.06
+INDEX_SWING = 1.02
 ASSUMED_SPELLS = 12
 KEPT_SPELLS = 160
 # A history of real storms widens the swings too, and must not raise the boundary, so this much more is ignored.
 IGNORED_SWING = 0.15
 # The logarithm of the ratio that is passed once in 1,000 rows, and its growth for each factor of e in the rows: each
 # as a slope and an intercept in the typical swing, fitted to 22 simulated volatility processes.
-HEIGHT = (1.75, -0.34)
-GROWTH = (0.585, -0.25)
+HEIGHT = (1.75, -0.28)
+GROWTH = (0.585, -0.23)
 # The gauge's false alarms a row by that formula, times the interval. Heavy-tailed shocks make more of it.
 LIGHT_SHARE = 0.55
 HEAVY_SHARE = 0.38
@@ -53,7 +52,7 @@ HEAVY_EVENNESS = 0.765
 LARGEST_SHOCK = 8.0
 # Past ten years of daily rows, heavy-tailed shocks add to the growth, by how far the swing is above this one.
 TEN_YEARS = 2520
-HEAVY_SWING = 0.8
+HEAVY_SWING = 0.77
 HEAVY_GROWTH = 0.7
 
 # The gauge of a lasting rise adds few false alarms to those. Its boundary is this many wanders at ten years, and for
@@ -142,24 +141,22 @@ def _along(curve: tuple[tuple[float, float], tuple[float, float]], at: float) ->
 
 def _scan_share(signal: Signal, swings: Swings, direction: str) -> float:
     model = signal.model
+    if not model.is_volatility:
+        return SCAN_SHARE
     memory = model.memory(signal.theta)
-    if model.is_volatility and direction != "down":
-        share = max(_along(SHARES_BY_SWING, math.sqrt(swings.mean_square)), _along(SHARES_BY_MEMORY, memory))
-        return share * (LATENT_VOLATILITY_FACTOR if model.has_correlated_psi else 1.0)
-    # While a series lingers far from its mean, these streams spread more than they do on average.
-    has_lags = any(name.startswith("lag ") for name in signal.components)
-    if has_lags or model.is_volatility or model.forecasts_each_column:
+    if direction == "down":
         return SCAN_SHARE / (1 + math.log(min(max(memory, 1.0), LONGEST_MEMORY)))
-    # The errors of lags that only whiten the rows still reach the level.
-    return SCAN_SHARE * (WHITENED_SHARE if model.warmup and not model.has_correlated_psi else 1.0)
+    return max(_along(SHARES_BY_SWING, math.sqrt(swings.mean_square)), _along(SHARES_BY_MEMORY, memory))
 
 
-def widening(signal: Signal) -> float:
-    """The factor by which the scan's limits rise."""
+def limit_factor(signal: Signal, rows: int) -> float:
+    """For the limits of a scan that has learnt from this many rows."""
     model = signal.model
-    if not model.has_correlated_psi or model.is_volatility:
+    if not (isinstance(signal, Score) and model.has_correlated_psi) or rows < model.advised_rows:
         return 1.0
-    return round(min(1 + WIDENING * max(model.memory(signal.theta) - 2, 0.0), MOST_WIDENING), 3)
+    if model.is_volatility:
+        return LATENT_VOLATILITY_LIMITS
+    return round(_along(LATENT_LIMITS_BY_MEMORY, model.memory(signal.theta)), 3)
 
 
 def scan_rate(state: StandingState, signal: Signal, rows: int, direction: str) -> float:

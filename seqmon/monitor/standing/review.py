@@ -17,7 +17,7 @@ from seqmon.monitor.standing.renewal import renew
 # Residuals can be small or large because a forecast was thrown off. Volatility itself must have moved by this factor.
 LEAST_FACTOR = 1.1
 # Where its swings are wider than this, a lull is ordinary, and a fall must be by this factor.
-WIDE_SWING = 0.9
+WIDE_SWING = 0.87
 LEAST_FALL = 1.5
 
 

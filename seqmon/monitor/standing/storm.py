@@ -20,8 +20,8 @@ from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 from seqmon.signals.trained import TrainedSignal
 
-# Each window's weight, which makes the three about equally likely to cross on simulated daily returns.
-WINDOWS = {8: 1.0, 16: 1.15, 32: 1.4}
+# Each window's weight, chosen for the quickest report of simulated storms at a given rate of false alarms.
+WINDOWS = {8: 1.0, 16: 1.05, 32: 1.2}
 LONGEST = max(WINDOWS)
 # The usual variance averages the squares that have left the windows, and forgets them over this many rows.
 MEMORY = 300
