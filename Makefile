@@ -46,8 +46,7 @@ bench: $(VENV)/.installed-bench
 # About an hour on two cores. The results are in build/studies.
 studies: $(VENV)/.installed-demo
 	mkdir -p build/studies
-	set -e; for name in song song-kang lee-na leung-ng-yau false-alarms-garch false-alarms-garch-more \
-		false-alarms-other delays-garch; do \
+	set -e; for name in $(filter-out quick,$(basename $(notdir $(wildcard configs/studies/*.toml)))); do \
 		$(BIN)/seqmon study configs/studies/$$name.toml > build/studies/$$name.txt; cat build/studies/$$name.txt; \
 	done
 	set -e; for name in false-alarms-garch false-alarms-garch-more false-alarms-other delays-garch; do \

@@ -1,8 +1,7 @@
-"""Sequential monitoring of parameter change.
+"""Watch a series for a change in its behaviour.
 
-monitor = seqmon.fit(history, model="garch", level=0.05)
-result = monitor.run(new_values)
-result.alarm  # the k of the alarm, or None
+`watch` does what the command does, and `read` reads a file as it would. `fit` gives a `Monitor` to feed yourself, and
+`test` looks for changes in a finished series.
 """
 
 from importlib import import_module
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
     from seqmon.models.custom import MeanFunction, MomentFunctions
     from seqmon.monitor.monitor import Monitor
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "DataError",

@@ -90,7 +90,7 @@ def test_the_readme_lists_every_page():
 def test_every_model_is_in_the_help_and_has_a_command_in_the_manual():
     model_help = next(each.help for each in COMMANDS["fit"].params if each.name == "model")
     manual = (ROOT / "docs" / "models.md").read_text()
-    assert all(name in model_help and f"--model {name} " in manual for name in MODELS)
+    assert all(name in model_help and re.search(f"--model {name}[ `]", manual) for name in MODELS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

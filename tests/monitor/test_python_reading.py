@@ -73,7 +73,7 @@ def test_a_monitor_can_be_pickled_as_it_goes():
     assert pickle.loads(pickle.dumps(monitor)).update(1.0) == monitor.update(1.0)
 
 
-@pytest.mark.parametrize("name", ["fit", "test", "watch", "read", "load", "WatchResult"])
+@pytest.mark.parametrize("name", [name for name in seqmon.__all__ if not name.endswith(("Error", "Warning"))])
 def test_every_public_name_has_an_example_that_runs(name):
     runner = doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(getattr(seqmon, name), name, module=False, globs={}):
