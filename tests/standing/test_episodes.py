@@ -87,6 +87,16 @@ def test_calming_after_a_long_storm_is_no_alarm_and_the_next_storm_is_one(return
     assert told(replay(values, every=2520, model="garch")[1]) == ["up", "new normal", "up", "came back"]
 
 
+def test_a_storm_that_ebbs_slowly_does_not_hide_the_next(returns, replay):
+    values = returns(2300, 10)
+    values[1000:1700] *= np.minimum(np.geomspace(12, 1, 700), 6)
+    values[2100:2160] *= 4
+    monitor = replay(values[:2100], every=2520, model="garch")[0]
+    assert [each.settled.outcome for each in monitor.standing.episodes] == ["new normal"]
+    assert standing_status(monitor).usual < 1.4
+    assert monitor.run(values[2100:]).alarms[0].k < 1620
+
+
 def test_a_gentle_lasting_rise_of_volatility_is_reported_before_it_is_learnt(returns, replay):
     values = returns(2200, 6, theta=(0.02, 0.08, 0.9))
     values[1500:] *= np.minimum(np.linspace(1, 8, 700), 3.5)

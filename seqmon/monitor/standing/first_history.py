@@ -69,12 +69,8 @@ def _hints_at_week(values: Floats, times: Ints, rows: int, options: ModelOptions
 def first_rows(values: Floats, times: Ints | None, options: ModelOptions, failures: int = 0, name: str = "") -> int:
     """How many rows of an input make its first history. It depends on those rows alone.
 
-    Args:
-        values: The input's first rows, before any transform, of shape (rows, columns).
-        times: Their times, if they have any.
-        options: The model, which may be `auto`.
-        failures: How many shorter histories could not be fitted.
-        name: The watched column's name, which helps to tell prices.
+    `values` are its first rows before any transform, and `name` is their column's, which helps to tell prices.
+    `failures` counts the shorter histories that could not be fitted.
 
     An answer above `len(values)` means that the watch must wait. It may change once there are more rows.
 
