@@ -33,8 +33,9 @@ class Score(Signal):
 
     def for_ranking(self, options: MonitorOptions) -> Signal:
         garch = garch_in(self.model)
+        is_plain = garch is not None and not (garch.has_constant or garch.has_arma or options.params)
         # A standing watch renews its fit, so it needs no allowance for long swings.
-        if garch and not (garch.has_constant or garch.has_arma or options.params or options.false_alarm_every):
+        if is_plain and options.shocks == "capped" and options.false_alarm_every is None:
             return TrackedSize(self.model, self.theta)
         parts = ResidualParts(self.model, self.theta)
         if options.is_directed:
