@@ -11,7 +11,7 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_level, law_at_rate
-from seqmon.calibration.swing_limits import cautious, swing_limits
+from seqmon.calibration.swing_limits import TYPICAL_GAP, cautious, memory_weight, swing_limits
 from seqmon.detectors.scan import STEADY_ROWS, ScanDetector, rising_shape
 from seqmon.models.garch.dynamics import VarianceDynamics, garch_in, variance_dynamics
 from seqmon.numerics.autocorrelation import fit_autoregression, fit_hidden_process, variance_ratios
@@ -28,6 +28,8 @@ UNCOMMON_SHARE = 0.25
 UNSEEN_WEIGHT = 0.3
 # The variance of a window is never taken to be less certain than from this many independent rows.
 LEAST_FREEDOM = 10
+# A few lags describe a hidden process that remembers fewer rows than this.
+SLOW_MEMORY = 8
 # The exponential tilts at which that law's tails are worked out, per standard deviation.
 TILTS = np.geomspace(1e-3, 10, 48)
 # With an open end, tails are judged at the height that the boundary has after this many rows.
@@ -36,7 +38,11 @@ TYPICAL_AGE = 5 * STEADY_ROWS
 # For GARCH, as fitted to simulations: how much the fit's error widens a long window, and how much faster an open
 # end's boundary must rise, since swings have exponential tails.
 MISSED_SWINGS = 4.0
-SWING_GROWTH = 1.6
+SWING_GROWTH = 1.8
+# Below this level, a false alarm of a persistent process comes ever more from a fit that missed its persistence. So
+# each tenth taken off the level takes this share of a tenth more off the limits' own.
+USUAL_LEVEL = 0.05
+RARE_DOUBT = 0.9
 
 
 def _own_law(values: Floats) -> tuple[Floats, Floats] | None:
@@ -77,7 +83,7 @@ def _doubt_of_memory(memory: float) -> Floats:
     return (2 * memory - 1) * (LENGTHS / (LENGTHS + 1.2 * memory)) ** 2
 
 
-def _dependence(values: Floats, signal: Signal, options: MonitorOptions) -> tuple[Floats, Floats]:
+def _dependence(values: Floats, signal: Signal, is_skewed: bool, options: MonitorOptions) -> tuple[Floats, Floats]:
     """Each window's variance over that of independent rows, and what its error is over theirs, less 1."""
     model = signal.model
     is_expected = signal.is_correlated(options)
@@ -92,21 +98,23 @@ def _dependence(values: Floats, signal: Signal, options: MonitorOptions) -> tupl
     coefficients = fit_autoregression(values, "aic" if is_expected else "bic")
     if coefficients:
         variances = np.maximum(variance_ratios(coefficients, LENGTHS), 1.0)
-    if is_expected and (coefficients or model.is_volatility):
+    if is_expected and not is_skewed and (coefficients or model.is_volatility):
         # The scores of pairs share a row with their neighbours, which would pass for the hidden process.
         step = model.warmup + 1 if signal.needs_fit and model.is_volatility else 1
         hidden, memory = fit_hidden_process(values[::step], np.maximum(LENGTHS / step, 1.0), model.is_volatility)
-        return np.maximum(variances, step * hidden - step + 1), _doubt_of_memory(step * memory) * (hidden[-1] > 1)
-    doubt = doubt + 2 * len(coefficients) * variances / variances[-1]
+        if step * memory > SLOW_MEMORY and hidden[-1] > 1:
+            return np.maximum(variances, step * hidden - step + 1), _doubt_of_memory(step * memory) / 2
+    # The keener search takes in lags that are noise, whose errors partly cancel.
+    doubt = doubt + (0.5 if is_expected and not is_skewed else 2) * len(coefficients) * variances / variances[-1]
     return variances, doubt
 
 
-def _stream_limits(values: Floats, law: ScanLaw, signal: Signal, options: MonitorOptions) -> Floats:
+def _stream_limits(values: Floats, law: ScanLaw, signal: Signal, skew: float, options: MonitorOptions) -> Floats:
     """For rises and for falls."""
     rows = len(values)
     height = rising_shape(np.array([TYPICAL_AGE]), law.growth)[0]
     limits = np.minimum(law.limits, 1e3) * height
-    variances, doubt = _dependence(values, signal, options)
+    variances, doubt = _dependence(values, signal, skew > 0, options)
     freedom = np.maximum(rows / (1 + doubt), min(LEAST_FREEDOM, rows))
     # As Student's t is to the normal law.
     limits = np.sqrt(freedom * np.expm1(np.minimum(limits**2 / freedom, 50.0)))
@@ -136,12 +144,12 @@ def _ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions
     scan = _scan_of(trained)
     reference = scan.reference
     assert reference is not None
+    assert trained.scores is not None
+    skews = np.array([trained.signal.skew(source) for source in trained.scores.sources])
     limits = np.tile(law.limits, (len(reference.values), 2, 1))
     for stream in np.flatnonzero(scan.open_sides().any(axis=1)).tolist():
         if not (reference.is_normal and reference.is_normal[stream]):
-            limits[stream] = _stream_limits(reference.values[stream], law, trained.signal, options)
-    assert trained.scores is not None
-    skews = np.array([trained.signal.skew(source) for source in trained.scores.sources])
+            limits[stream] = _stream_limits(reference.values[stream], law, trained.signal, skews[stream], options)
     return limits * (1 + skews[:, None, None] / np.sqrt(LENGTHS)) * _overfit(trained, reference.values.shape[1])
 
 
@@ -173,7 +181,9 @@ def _limit_garch(
 ) -> ScanLaw:
     """Half of the level is for the signals of the fit, and half for those of the returns' sizes."""
     fitted = [each for each in signals if each.signal.needs_fit]
-    level = options.level / 2 if 0 < len(fitted) < len(signals) else options.level
+    persistent = min(memory_weight(dynamics.gap) / memory_weight(TYPICAL_GAP), 1.0)
+    level = options.level * min(options.level / USUAL_LEVEL, 1.0) ** (RARE_DOUBT * persistent)
+    level = max(level / 2 if 0 < len(fitted) < len(signals) else level, 1e-300)
     size_law = law_at_level(level, 2 if options.direction == "both" else 1, horizon)
     law = law_at_level(level, count_sides(fitted), horizon) if fitted else size_law
     growth = law.growth * SWING_GROWTH

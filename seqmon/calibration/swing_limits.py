@@ -165,8 +165,13 @@ class Response:
         return np.abs(means) + STORM_NOISE * np.maximum(np.sqrt(stormy) - np.sqrt(usual), 0.0) / np.sqrt(LENGTHS)
 
 
+def memory_weight(gap: float) -> float:
+    """Near 0 for a process that forgets within days, and 1.6 for a typical one."""
+    return math.log1p(1 / (MEMORY_ROWS * gap))
+
+
 def _costs(name: str, law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
-    memory = math.log1p(1 / (MEMORY_ROWS * dynamics.gap))
+    memory = memory_weight(dynamics.gap)
     heaviness = math.log(max((np.mean(dynamics.shocks**4) - 1) / 2, 1.0))
     shortness = math.log(max(TYPICAL_ROWS / rows, 1.0))
     lengths = np.log(np.minimum(LENGTHS, LONGEST_COSTED) / MIDDLE_WINDOW)

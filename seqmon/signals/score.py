@@ -9,7 +9,7 @@ from seqmon.signals.residual_parts import ResidualParts
 from seqmon.signals.tracked_size import TrackedSize
 
 # Fitted to simulations of the latent models.
-SKEW = 1.6
+SKEW = 1.7
 
 
 class Score(Signal):
