@@ -1,4 +1,4 @@
-"""Monitor, state and config files: those of format 1 stay usable, and damaged ones are refused.
+"""Monitor, state and config files: those of every format stay usable, and damaged ones are refused.
 
 The files in tests/fixtures stand for users' files, so a later format adds its own and leaves these. Made there by:
 
@@ -47,6 +47,27 @@ def test_files_of_format_1_open_and_resume(run):
     assert (resumed.code, resumed.err, resumed.path) == (3, "", recorded[16:])
     fitted = run(*watch, "--config", "config-1.toml")
     assert (fitted.code, fitted.events("step")[0]["time"]) == (3, "2020-05-31")
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("standing-db", "shares.csv metric.csv young.csv --state standing.db"),
+        ("standing-json", "metric.csv --state standing.json"),
+        ("fixed-json", "shares.csv -m monitor.json --state fixed.json"),
+        ("monitors-db", "shares.csv metric.csv -m monitors.db"),
+    ],
+)
+def test_files_of_format_2_open_and_resume(run, name, arguments):
+    """make-format-2.sh says how they were made."""
+    shutil.unpack_archive("format-2.tar.gz")
+    done = run("watch", *arguments.split(), "--format", "jsonl")
+    recorded = type(done)(0, Path(f"{name}.jsonl").read_text(), "")
+    steps, recorded_steps = (
+        [(step["k"], step["detector"]) for step in each.events("step")] for each in (done, recorded)
+    )
+    assert len(steps) > 20 and np.allclose(steps, recorded_steps, rtol=1e-4)
+    assert [each["k"] for each in done.events("alarm")] == [each["k"] for each in recorded.events("alarm")]
 
 
 @pytest.mark.parametrize(
