@@ -3,7 +3,7 @@
 import os
 import time
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,6 +47,19 @@ def _plain_row(value: Any, regressors: Any, width: int) -> Floats | None:
     return row.astype(float)[None, :] if is_plain else None
 
 
+class _Lagging:
+    """Stands in for a part of a monitor that is put away while a stepper runs, and brings it up to date."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, monitor: "Monitor | None", owner: type) -> Any:
+        if monitor is None:
+            return self
+        monitor._settle()
+        return vars(monitor)[self._name]
+
+
 class Monitor(MonitorRecord):
     """A fitted model that watches the observations after its history. `seqmon.fit` and `seqmon.load` make one.
 
@@ -79,17 +92,17 @@ class Monitor(MonitorRecord):
 
     explains = True
     """Whether an alarm is dated and described, which a study of thousands of them can do without."""
+    if not TYPE_CHECKING:
+        signals = _Lagging()
+        transform = _Lagging()
+        position = _Lagging()
+        recent = _Lagging()
+        trace = _Lagging()
     _stepper: Stepper | None = None
     _lent: dict[str, Any]
     """The parts that a stepper has left behind. They are put away, so that asking for one brings them up to date."""
     _streak = (0, 0.0)
     """How many single numbers have come in quick succession, and when the first did."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in _LAGGING_PARTS or self._stepper is None:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        self._settle()
-        return getattr(self, name)
 
     def __getstate__(self) -> dict[str, Any]:
         self._settle()
