@@ -43,16 +43,14 @@ wheel-check: $(VENV)/.installed-dev build/sp500.csv
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/run.py
 
-# About an hour on two cores. The results are in build/studies.
+# Hours on two cores. The results are in build/studies.
 studies: $(VENV)/.installed-demo
 	mkdir -p build/studies
 	set -e; for name in $(filter-out quick,$(basename $(notdir $(wildcard configs/studies/*.toml)))); do \
 		$(BIN)/seqmon study configs/studies/$$name.toml > build/studies/$$name.txt; cat build/studies/$$name.txt; \
 	done
-	set -e; for name in false-alarms-garch false-alarms-garch-more false-alarms-other delays-garch; do \
-		$(BIN)/seqmon study configs/studies/$$name.toml --preset published > build/studies/$$name-published.txt; \
-		cat build/studies/$$name-published.txt; \
-	done
+	$(BIN)/seqmon study configs/studies/false-alarms-garch.toml --preset published \
+		> build/studies/false-alarms-garch-published.txt
 
 clean:
 	rm -rf build dist $(VENV)
