@@ -278,7 +278,7 @@ def test_raw_volumes_give_the_autoregression_of_their_logs(hong_kong_volumes):
 def test_the_thin_tailed_sp500_of_2004_warns_and_still_catches_the_crisis(sp500_prices):
     returns = 100 * np.log(sp500_prices).diff()
     with pytest.warns(SeqmonWarning) as caught:
-        monitor = seqmon.fit(returns["2004":"2005"], model="sv", horizon_ratio=2, replicates=50)
+        monitor = seqmon.fit(returns["2004":"2005"], model="sv", horizon_ratio=2)
     assert any("only beta is watched" in str(each.message) and "--model garch" in str(each.message) for each in caught)
     assert [name for name, error in monitor.stderr.items() if error is None] == ["eta1", "sigma"]
     assert np.exp(monitor.params["beta"]) == pytest.approx(np.mean(returns["2004":"2005"] ** 2), rel=0.01)

@@ -25,6 +25,7 @@ def test_fits_are_those_of_each_series_alone(run, market, inputs):
     assert together.returncode == 0
     for name in market.names:
         (alone,) = json_lines(run("fit", f"{name}.csv", *options).stdout)
+        del alone["expected_delays"]  # A portfolio's fits leave them out.
         assert of(name, together.stdout) == [alone | {"columns": [name if "wide.csv" in inputs else "value"]}]
 
 
