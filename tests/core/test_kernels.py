@@ -122,6 +122,20 @@ def test_many_rows_load_a_cached_kernel_but_only_long_work_compiles_one(new_proc
     assert fastest(double, 1000).signatures and not compilations
 
 
+@kernel
+def halve(x):
+    return x / 2
+
+
+def test_a_process_that_runs_compiled_code_compiles_further_kernels_sooner(new_process):
+    a_second_of_work = {"rows": 1, "microseconds": 1e6}
+    new_process()
+    assert fastest(halve, **a_second_of_work) is halve
+    new_process()
+    compiled(double)
+    assert fastest(halve, **a_second_of_work) is not halve
+
+
 def test_a_stream_that_keeps_up_never_stalls_for_the_compiler(new_process, monkeypatch):
     new_process()
     seconds = itertools.count(1)

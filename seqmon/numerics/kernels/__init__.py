@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Kernel)
 PLAIN_ROWS = 50_000
 # Plain work in one kernel that takes about as long as compiling it.
 COMPILING_SECONDS = 6.0
+# The share of that which is enough once a process runs compiled code: what is still plain then is mostly small loops.
+FURTHER_SHARE = 0.1
 # Work that takes less than this share of the time is a stream that keeps up, and must not stall for a compiler.
 IDLE_SHARE = 0.05
 
@@ -137,7 +139,8 @@ def fastest(function: Function, rows: int, microseconds: float = 10.0) -> Functi
         return compiled(function)
     if function not in _backlogs:
         _backlogs[function] = _Backlog()
-    if _backlogs[function].add(rows * microseconds * 1e-6) > COMPILING_SECONDS:
+    enough = COMPILING_SECONDS * (FURTHER_SHARE if _ready else 1.0)
+    if _backlogs[function].add(rows * microseconds * 1e-6) > enough:
         return compiled(function)
     if max(_rows_seen, rows) > PLAIN_ROWS and function not in _not_cached:
         return cast(Function, partial(_run_cached_or_plain, function))
