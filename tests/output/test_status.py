@@ -57,7 +57,7 @@ def test_those_that_need_attention_come_first_and_nothing_is_written(state):
 
 def test_the_table_and_csv_say_the_same(state):
     lines = command("status", state).stdout.splitlines()
-    assert re.search(r"alarm +level 1[45]\.?\d* up +(9|10)\.?\d* +\d+% +2021-02-03 +2021-01-1\d", lines[1])
+    assert re.search(r"alarm +level 1[45]\.?\d* \(up\) +(9|10)\.?\d* +\d+% +2021-02-03 +2021-01-1\d", lines[1])
     rows = list(csv.DictReader(command("status", state, "--format", "csv").stdout.splitlines()))
     assert [(row["series"], row["status"]) for row in rows[1:]] == [("'=quiet", "calm"), ("young", "waiting")]
 

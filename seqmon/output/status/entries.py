@@ -30,11 +30,13 @@ class StatusEntry:
 
     @property
     def now(self) -> str | None:
-        """Such as "volatility 3.1% up"."""
+        """Such as "volatility 3.1% (up)"."""
         present = self.present
         if present is None:
             return None
-        return f"{present.measure} {_amount(present.now)}{present.unit} {self.details['direction'] or ''}".rstrip()
+        amount = f"{present.measure} {_amount(present.now)}{present.unit}"
+        direction = self.details["direction"]
+        return f"{amount} ({direction})" if direction else amount
 
     @property
     def usual(self) -> str | None:
