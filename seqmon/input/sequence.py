@@ -19,13 +19,27 @@ def _is_complete(records: Records) -> bool:
     return bool(np.isfinite(records.values).all() and (records.times is None or records.times.min() > NO_TIME))
 
 
+class _Places:
+    """Words for where a row stands. Apart from its sequencer, so that the two form no cycle of references."""
+
+    def __init__(self, name: str | None) -> None:
+        self._name = name
+        self.layout: Layout
+
+    def describe(self, rows: Rows | Records, at: int) -> str:
+        described = place(self.layout, rows.lines[at])
+        if rows.times is not None and rows.times[at] != NO_TIME and self.layout.clock is not None:
+            described += f", {self.layout.clock.text(rows.times[at])}"
+        return described if self._name is None else f"{described} of {self._name!r:.60}"
+
+
 class Sequencer:
     """A file's rows are held until `release`, to be sorted whole. Later rows pass as they come."""
 
     def __init__(self, rules: Rules, name: str | None = None) -> None:
         self._rules = rules
-        self._name = name
-        self.layout: Layout
+        self._places = _Places(name)
+        self._describe = self._places.describe
         self.seen = 0
         self.skipped = 0
         self.held = 0
@@ -40,6 +54,10 @@ class Sequencer:
         self._reached: int | None = None
         """The last time delivered from the files that this one has replaced."""
         self._last_fault = ""
+
+    @property
+    def layout(self) -> Layout:
+        return self._places.layout
 
     @property
     def is_holding(self) -> bool:
@@ -66,7 +84,7 @@ class Sequencer:
         if layout.clock and layout.clock.kind == "utc" and records.times is not None:
             clock = self._with_offsets(records if (records.times > NO_TIME).all() else self._timed(records))
             layout = replace(layout, clock=clock)
-        self.layout = layout
+        self._places.layout = layout
         return layout
 
     @staticmethod
@@ -123,12 +141,6 @@ class Sequencer:
         verdict = self.health.verdict(ended)
         if verdict:
             raise DataError(f"{self._rules.request.where}: {verdict}, which is too many to skip; {self._last_fault}")
-
-    def _describe(self, rows: Rows | Records, at: int) -> str:
-        described = place(self.layout, rows.lines[at])
-        if rows.times is not None and rows.times[at] != NO_TIME and self.layout.clock is not None:
-            described += f", {self.layout.clock.text(rows.times[at])}"
-        return described if self._name is None else f"{described} of {self._name!r:.60}"
 
     def _accepts_unfinished(self, records: Records) -> bool:
         """A last line without its end is passed over if it is flawed, unless it is the file's oldest row."""

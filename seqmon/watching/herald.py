@@ -27,6 +27,13 @@ class Herald:
     def is_waiting(self) -> bool:
         return self._waiting is not None
 
+    def warn(self, message: str) -> None:
+        if self.state.is_news(message):
+            self.listener.warn(self.member.label, message)
+
+    def note(self, message: str) -> None:
+        self.listener.remark(self.member.label, [message], [])
+
     def event(self, kind: str, **details: object) -> Event:
         name = {"series": self.member.name} if self.member.is_named else {}
         return {"event": kind, **name, **details}

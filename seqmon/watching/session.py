@@ -33,6 +33,9 @@ class Session:
         self.listener = listener
         self.state = State(member.name, changed=False)
         self.herald = Herald(member, self.state, listener)
+        # The herald's methods, so that no cycle of references keeps a finished series in memory.
+        self.warn = self.herald.warn
+        self.note = self.herald.note
         self.intake = Intake(input_name(member.path or member.source), False, False, self.warn, self.note)
         self.layout: Layout | None = None
         self.failure: SeqmonError | None = None
@@ -100,13 +103,6 @@ class Session:
         if collector is None or self.done:
             return False
         return collector.complete or (at_end and not collector.options.picks_history)
-
-    def warn(self, message: str) -> None:
-        if self.state.is_news(message):
-            self.listener.warn(self.member.label, message)
-
-    def note(self, message: str) -> None:
-        self.listener.remark(self.member.label, [message], [])
 
     def adopt(self, monitor: Monitor | TooYoung) -> None:
         """Go on from the end of the history with the monitor fitted to it."""

@@ -1,6 +1,7 @@
 """One process, several, and a real Dask cluster on loopback give the same results."""
 
 import contextlib
+import gc
 import json
 import os
 import signal
@@ -13,6 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 import seqmon
+from seqmon import Monitor
 from seqmon.errors import SeqmonError
 from seqmon.options import WorkerOptions
 from seqmon.store.database import Database
@@ -63,6 +65,22 @@ def test_fits_and_their_stores_are_identical(run, market, cluster):
 
     assert fit("--jobs", 1) == fit("--jobs", 2) == fit("--scheduler", cluster.address)
     assert tasks_done(cluster) >= 3
+
+
+def test_a_finished_series_leaves_memory_without_a_sweep(run, market):
+    def monitors():
+        return sum(isinstance(each, Monitor) for each in gc.get_objects())
+
+    watch = ("watch", *market.files, *market.fit, "--state", "state.db")
+    run(*watch)
+    gc.collect()
+    before = monitors()
+    gc.disable()
+    try:
+        run(*watch)
+        assert monitors() == before
+    finally:
+        gc.enable()
 
 
 def test_a_watch_is_the_same_on_two_processes(run, market):
