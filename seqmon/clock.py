@@ -14,6 +14,7 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 NO_TIME = np.iinfo(np.int64).min
 MOST_OFFSETS = 400
 """Two centuries of summer times."""

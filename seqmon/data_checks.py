@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from seqmon.arrays import Floats, Ints
-from seqmon.clock import DAY, HOUR, Clock
+from seqmon.clock import DAY, HOUR, WEEK, Clock
 
 MOST_WARNINGS = 10
 ROWS_A_WARNING = 100
@@ -33,7 +33,6 @@ FROZEN_TICKS = 10
 MOST_STILL = 2
 """Among the usual moves. A price that often stands still is not frozen when it does."""
 
-_WEEK = 7 * DAY
 _LOOKED_AT = 1_000
 _FEWEST_STEPS = 8
 
@@ -150,7 +149,7 @@ def _of_prices(stretch: NewRows, takes_returns: bool) -> Iterator[str]:
 def _are_scheduled(times: Ints, gaps: Ints, usual: float) -> np.ndarray:
     """Which gaps come at the same point of most days or weeks, as nights and weekends do."""
     scheduled = np.zeros(len(gaps), bool)
-    for cycle in (DAY, _WEEK):
+    for cycle in (DAY, WEEK):
         if usual < cycle:
             _, same, counts = np.unique(times[gaps] % cycle, return_inverse=True, return_counts=True)
             scheduled |= counts[same] >= max(2, (times[-1] - times[0]) / cycle / 2)
@@ -159,8 +158,8 @@ def _are_scheduled(times: Ints, gaps: Ints, usual: float) -> np.ndarray:
 
 def _is_of_the_calendar(before: int, after: int, usual: float, clock: Clock) -> bool:
     """The hour that the clocks skip in spring, and the 53rd week that many tables leave out."""
-    if usual == _WEEK and after - before == 2 * _WEEK:
-        return clock.text(before + _WEEK)[5:10] >= "12-27" or clock.text(before + _WEEK)[5:10] <= "01-03"
+    if usual == WEEK and after - before == 2 * WEEK:
+        return clock.text(before + WEEK)[5:10] >= "12-27" or clock.text(before + WEEK)[5:10] <= "01-03"
     return clock.kind == "local" and after - before == usual + HOUR and after % DAY <= 4 * HOUR
 
 

@@ -9,8 +9,9 @@ source       the whole for one series, and `panel` for many
 """
 
 from seqmon.input.layout import Layout
-from seqmon.input.origin import Frame, input_name
+from seqmon.input.origin import STDIN, Frame, input_name
 from seqmon.input.panel import Panel, open_panel
+from seqmon.input.records import place
 from seqmon.input.rows import Rows
 from seqmon.input.skipped_rows import BadRows, FeedHealth
 from seqmon.input.source import Series, Source, open_source, read_series
@@ -18,6 +19,7 @@ from seqmon.input.summary import summarise, summarise_panel
 from seqmon.input.to_pandas import read_pandas
 
 __all__ = [
+    "STDIN",
     "BadRows",
     "FeedHealth",
     "Frame",
@@ -29,6 +31,7 @@ __all__ = [
     "input_name",
     "open_panel",
     "open_source",
+    "place",
     "read_pandas",
     "read_series",
     "summarise",

@@ -3,10 +3,9 @@
 import numpy as np
 
 from seqmon.arrays import Ints
-from seqmon.clock import DAY, HOUR, MINUTE
+from seqmon.clock import DAY, HOUR, MINUTE, WEEK
 from seqmon.tabular import LEAP
 
-_WEEK = 7 * DAY
 _HOURS_OF_A_CHANGE = (23, 0, 1, 2, 3)
 
 
@@ -28,7 +27,7 @@ def repeated_hour(times: Ints) -> np.ndarray:
 def lone_leaps(times: Ints) -> np.ndarray:
     """Of times in the order of their writing: those far ahead of the next two, which go on from the one before."""
     found = np.zeros(len(times), bool)
-    found[1:-2] = (times[1:-2] > times[3:] + _WEEK) & (times[2:-1] >= times[:-3]) & (times[3:] >= times[2:-1])
+    found[1:-2] = (times[1:-2] > times[3:] + WEEK) & (times[2:-1] >= times[:-3]) & (times[3:] >= times[2:-1])
     return found
 
 
@@ -41,7 +40,7 @@ def in_the_future(times: Ints, previous: int | None, longest_step: int, now: int
     if not (ahead.any() and len(past)) or past.max() > now + 2 * DAY:
         return np.zeros(len(times), bool)
     usual = max(longest_step, int(np.diff(past).max(initial=0)))
-    leap = min(LEAP, max(_WEEK, 3 * usual)) if usual else LEAP
+    leap = min(LEAP, max(WEEK, 3 * usual)) if usual else LEAP
     onward = np.sort(np.append(past.max(), times[ahead]))
     leaps = np.flatnonzero(np.diff(onward) > leap)
     return times > onward[leaps[0]] if len(leaps) else np.zeros(len(times), bool)

@@ -1,7 +1,7 @@
 """What the readers of all formats are asked for, and what they give back."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
@@ -102,6 +102,9 @@ class Records:
             {key: problem for each in batch for key, problem in each.faults.items()},
             offsets=offsets,
         )
+
+
+Events = Generator[Records | InputEvent, None, None]
 
 
 def place(layout: Layout, line: int) -> str:

@@ -11,7 +11,7 @@ from seqmon.arrays import Floats, Ints
 from seqmon.clock import DAY
 from seqmon.data_checks import DataCheck, NewRows
 from seqmon.errors import DataError, LineError, OtherSeriesError, RowError, Warn
-from seqmon.input import BadRows, Layout, Rows
+from seqmon.input import BadRows, Layout, Rows, place
 from seqmon.monitor.cursor import Cursor, Overlap
 from seqmon.monitor.matching import CONVINCING_ROWS
 from seqmon.monitor.memory import NO_TIME
@@ -47,17 +47,13 @@ def latest_times(monitor: MonitorRecord) -> Ints:
     return times[times != NO_TIME][-LATEST_TIMES:]
 
 
-def _place(layout: Layout, line: int) -> str:
-    return f"{'row' if layout.text is None else 'line'} {line}"
-
-
 @contextlib.contextmanager
 def naming_lines(where: str, rows: Rows, layout: Layout) -> Iterator[None]:
     """Turn a RowError about `rows` into an error that names the input and the line."""
     try:
         yield
     except RowError as error:
-        raise LineError(f"{where}: {_place(layout, rows.lines[error.index])}: {error.problem}") from None
+        raise LineError(f"{where}: {place(layout, rows.lines[error.index])}: {error.problem}") from None
 
 
 class Intake:
@@ -205,10 +201,10 @@ class Intake:
         verdict = verdict_on_another(monitor)
         if verdict:
             raise RowError(0, f"{verdict}, which is too many to skip; {problem}")
-        place = _place(layout, row.lines[0])
+        described = place(layout, row.lines[0])
         if row.times is not None:
-            place += f", {monitor.time_text(row.times[0])}"
-        self.bad_rows.add(place, problem, age=monitor.position.rows)
+            described += f", {monitor.time_text(row.times[0])}"
+        self.bad_rows.add(described, problem, age=monitor.position.rows)
         self.bad_rows.report(final=False)
         if problem != MISTYPED:
             # A counter goes on from its new value.

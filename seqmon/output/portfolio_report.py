@@ -10,9 +10,9 @@ from seqmon.output.console import Remarks, short_name
 from seqmon.output.fit_report import CSV_HEADER, fit_rows
 from seqmon.output.results import emit_result, stdout_is_terminal, table_lines, where
 from seqmon.output.test_report import csv_rows, pvalue_text
+from seqmon.store.documents import Document
 from seqmon.watching.listener import ABSENT, Outcome
 
-Document = dict[str, Any]
 Rows = list[list[Any]]
 
 

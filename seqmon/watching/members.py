@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from seqmon.errors import UsageError
+from seqmon.input import STDIN
 from seqmon.models.registry import model_class
 from seqmon.options import Options
 from seqmon.store.files import is_stream
 from seqmon.store.opening import is_database
 from seqmon.watching.recorded import Recorded
 
-STDIN = "-"
 NAMELESS = "series"
 """The name of a pipe's or an array's series in a store."""
 

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field, replace
 
 from seqmon.calibration.bootstrap import limit_threads
 from seqmon.errors import Exit, SeqmonError
+from seqmon.input import STDIN
 from seqmon.watching.failures import attempt
 from seqmon.watching.feeds import feed_endless_table, feed_one, feed_together
 from seqmon.watching.jobs import Dispatcher, Job, Report, processes_worth, state_after
 from seqmon.watching.keeper import Keeper
 from seqmon.watching.listener import ABSENT, Listener, Outcome, exit_code
-from seqmon.watching.members import NAMELESS, STDIN, Member, Portfolio, is_pipe, path_of
+from seqmon.watching.members import NAMELESS, Member, Portfolio, is_pipe, path_of
 from seqmon.watching.recorded import Spool
 from seqmon.watching.runner import Runner
 from seqmon.watching.state import State

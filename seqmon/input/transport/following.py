@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
@@ -10,7 +10,7 @@ from seqmon.errors import DataError
 from seqmon.input.formats import base
 from seqmon.input.formats.base import LineReader
 from seqmon.input.formats.registry import PARQUET, START_BYTES, format_of
-from seqmon.input.records import InputEvent, Records, Request
+from seqmon.input.records import Events, InputEvent, Records, Request
 from seqmon.input.transport.compression import compression_of
 from seqmon.input.transport.files import failures_reported, read_file
 from seqmon.input.transport.folders import PartReader, parquet_parts
@@ -22,7 +22,6 @@ _PATIENCE_SECONDS = 60
 _MARK_BYTES = 1024
 _PARTS_PER_POLL = 50
 
-Events = Generator[Records | InputEvent, None, None]
 Version = tuple[int, int, int, int]
 
 

@@ -2,17 +2,14 @@
 
 import os
 import stat
-from collections.abc import Generator
 from contextlib import ExitStack, closing
 
 from seqmon.errors import FileError
 from seqmon.input.formats import base
 from seqmon.input.origin import STDIN
-from seqmon.input.records import InputEvent, Records, Request
+from seqmon.input.records import Events, Request
 from seqmon.input.transport.files import failures_reported, read_file, read_pipe
 from seqmon.input.transport.pipes import Pipe, read_ahead
-
-Events = Generator[Records | InputEvent, None, None]
 
 
 class PathInput:

@@ -12,7 +12,7 @@ from seqmon.monitor.standing.calming import remember_calm
 from seqmon.monitor.standing.crossing import EARLIER_ROWS, Crossing, alarm_for, compared
 from seqmon.monitor.standing.departure import variance_between, yardstick_of
 from seqmon.monitor.standing.kept_rows import normal_rows, rows_between, state_of, time_at
-from seqmon.monitor.standing.renewal import FEWEST_ROWS, renew, retrain
+from seqmon.monitor.standing.renewal import FEWEST_ROWS, renew, retrain, rows_to_train
 from seqmon.monitor.standing.storm import LONGEST, USUAL_ROWS, StormGauge, storm_signal, usual_variance
 from seqmon.monitor.standing.verdicts import has_come_back, is_fading, move_of
 
@@ -74,7 +74,7 @@ def _plan_review(monitor: MonitorRecord, course: Course) -> None:
 def _learn_stretch(monitor: MonitorRecord, course: Course, *, replays: bool) -> None:
     """A stretch of too few rows is made up with those before it, against which it cannot stand out yet."""
     now = monitor.last_row
-    fewest = FEWEST_ROWS + monitor.fit.model.warmup
+    fewest = rows_to_train(monitor)
     course.trained = now - course.stretch
     rows = rows_between(monitor, now - max(course.trained, fewest), now)
     replayed = min(len(rows) // 4, len(rows) - fewest, LONGEST) if replays else 0

@@ -17,7 +17,7 @@ from seqmon.monitor.standing.kept_rows import (
     times_between,
     unbroken_since,
 )
-from seqmon.monitor.standing.renewal import FEWEST_ROWS
+from seqmon.monitor.standing.renewal import FEWEST_ROWS, rows_to_train
 from seqmon.monitor.standing.storm import LONGEST, StormGauge, robust_variance, storm_rows, usual_variance
 from seqmon.retrospective.comparison import Comparison, compare, unit_of
 from seqmon.signals.trained import TrainedSignal
@@ -44,7 +44,7 @@ def _earliest_change(monitor: MonitorRecord, reach: int) -> int:
     """A change needs some rows before it to be dated against."""
     state = state_of(monitor)
     course = state.course
-    fewest = FEWEST_ROWS + monitor.fit.model.warmup
+    fewest = rows_to_train(monitor)
     if course:
         since = max(course.stretch + 1, course.alarm, min(course.stretch + fewest, state.trained_at))
     else:
@@ -57,7 +57,7 @@ def earlier_rows(monitor: MonitorRecord, place: int) -> Floats:
     course = state_of(monitor).course
     if course is None:
         return normal_rows(monitor, place, EARLIER_ROWS)
-    fewest = FEWEST_ROWS + monitor.fit.model.warmup
+    fewest = rows_to_train(monitor)
     return rows_between(monitor, max(min(course.stretch, place - fewest), place - EARLIER_ROWS), place)
 
 

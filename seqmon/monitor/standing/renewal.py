@@ -153,6 +153,11 @@ def _refit(monitor: MonitorRecord, rows: Floats, replayed: int, is_afresh: bool)
     state.refits += 1
 
 
+def rows_to_train(monitor: MonitorRecord) -> int:
+    """The fewest that its signals can be trained on."""
+    return FEWEST_ROWS + monitor.fit.model.warmup
+
+
 def rows_to_refit(monitor: MonitorRecord) -> int:
     """With fewer normal rows, the last fit is the better one."""
     model = monitor.fit.model
