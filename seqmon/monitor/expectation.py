@@ -12,6 +12,7 @@ from seqmon.errors import SeqmonError
 from seqmon.models.sampling import sampling_of
 from seqmon.models.units import median, robust_size
 from seqmon.monitor.record import MonitorRecord
+from seqmon.monitor.scoring import rows_to_alarm
 from seqmon.signals.ranking import takes
 
 # An odd number, so that the median is one of them. It is then right to about a fifth.
@@ -103,7 +104,7 @@ def _changes(monitor: MonitorRecord, history: Floats) -> list[TrialChange]:
     return [each for each in changes if each.direction in wanted or not options.is_directed]
 
 
-def _rows_to_alarm(monitor: MonitorRecord, data: Floats) -> float:
+def _delay(monitor: MonitorRecord, data: Floats) -> float:
     """In blocks that double, since most alarms come early."""
     signals = [each.fork() for each in monitor.signals]
     n, k = monitor.trained_counts
@@ -111,11 +112,10 @@ def _rows_to_alarm(monitor: MonitorRecord, data: Floats) -> float:
     while first < len(data):
         block = data[first : 2 * first + LEAD_ROWS + FIRST_BLOCK]
         shape = monitor.boundary_shape(k + first, len(block))
-        crossed = np.zeros(len(block), bool)
-        for signal, critical in zip(signals, monitor.calibration.critical, strict=True):
-            crossed |= signal.advance(block, n, k + first) > critical * (1.0 if shape is None else shape)
-        if crossed.any():
-            return first + int(crossed.argmax()) + 1
+        detectors = [signal.advance(block, n, k + first) for signal in signals]
+        count = rows_to_alarm(detectors, monitor.calibration.critical, shape)
+        if count:
+            return first + count
         first += len(block)
     return math.inf
 
@@ -127,7 +127,7 @@ def _median_delay(
     for _ in range(RUNS):
         data = draw()
         data[lead:, 0] = change.apply(data[lead:, 0], draw, rng)
-        delays.append(_rows_to_alarm(monitor, data) - lead)
+        delays.append(_delay(monitor, data) - lead)
         if delays.count(math.inf) > RUNS // 2:
             return None
     true_delays = sorted(each for each in delays if each > 0)

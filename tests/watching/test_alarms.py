@@ -167,7 +167,7 @@ def test_an_explanation_keeps_a_bounded_past():
 
 def test_a_failing_explanation_loses_nothing(run, watch, daily, prices, monkeypatch):
     expected = watch("prices.csv")
-    monkeypatch.setattr("seqmon.monitor.monitor.explain", lambda *_: 1 / 0)
+    monkeypatch.setattr("seqmon.monitor.scoring.explain", lambda *_: 1 / 0)
     done = daily(*LOG)
     assert (done.code, done.path) == (3, expected.path)
     assert logged()[0]["k"] == len(done.path) and logged()[0]["change_row"] is None
