@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.calibration.scan_limits import limit_to_level
+from seqmon.calibration.level_limits import limit_to_level
 from seqmon.errors import DataError, FitError
 from seqmon.models.base import Model
 from seqmon.models.sampling import Sampler, sampling_of

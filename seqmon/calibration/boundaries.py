@@ -9,10 +9,9 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.calibration.bootstrap import Progress, Replication, simulate_peaks
+from seqmon.calibration.level_limits import limit_to_level
 from seqmon.calibration.limits import critical_value
 from seqmon.calibration.limits.scan import ScanLaw
-from seqmon.calibration.scan_limits import limit_to_level
-from seqmon.detectors.scan import ScanDetector
 from seqmon.detectors.whitened_sums import WhitenedSums
 from seqmon.errors import FitError
 from seqmon.models.base import Model
@@ -183,7 +182,7 @@ def calibrate(
     if options.calibration == "asymptotic":
         return asymptotic(signals, len(history), horizon, options)
     law = None
-    if isinstance(signals[0].detector, ScanDetector):
+    if chosen_detector(fit.model, options) == "scan":
         with np.errstate(all="ignore"):
             law = limit_to_level(signals, fit.theta, fit.units.standardise(history), horizon, options)
         if options.calibration == "formula":

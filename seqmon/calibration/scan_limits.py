@@ -10,10 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_level, law_at_rate
-from seqmon.calibration.swing_limits import TYPICAL_GAP, cautious, memory_weight, swing_limits
+from seqmon.calibration.limits.scan import LENGTHS, ScanLaw, law_at_rate
+from seqmon.detectors.base import Reference
 from seqmon.detectors.scan import STEADY_ROWS, ScanDetector, rising_shape
-from seqmon.models.garch.dynamics import VarianceDynamics, garch_in, variance_dynamics
 from seqmon.numerics.autocorrelation import fit_autoregression, fit_hidden_process, variance_ratios
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
@@ -26,23 +25,18 @@ MOST_VALUES = 64
 UNCOMMON_SHARE = 0.25
 # How often an unseen value is taken to have occurred.
 UNSEEN_WEIGHT = 0.3
+# An extreme that is rarer than this is not taken for the end of the law.
+OPEN_TAIL_SHARE = 0.05
 # The variance of a window is never taken to be less certain than from this many independent rows.
 LEAST_FREEDOM = 10
 # A few lags describe a hidden process that remembers fewer rows than this.
 SLOW_MEMORY = 8
+# Where its long-run variance is within this range, each unit of that adds one to the skew of products.
+SKEWING_RATIOS = (3.5, 8.5)
 # The exponential tilts at which that law's tails are worked out, per standard deviation.
 TILTS = np.geomspace(1e-3, 10, 48)
 # With an open end, tails are judged at the height that the boundary has after this many rows.
 TYPICAL_AGE = 5 * STEADY_ROWS
-
-# For GARCH, as fitted to simulations: how much the fit's error widens a long window, and how much faster an open
-# end's boundary must rise, since swings have exponential tails.
-MISSED_SWINGS = 4.0
-SWING_GROWTH = 1.8
-# Below this level, a false alarm of a persistent process comes ever more from a fit that missed its persistence. So
-# each tenth taken off the level takes this share of a tenth more off the limits' own.
-USUAL_LEVEL = 0.05
-RARE_DOUBT = 0.9
 
 
 def _own_law(values: Floats) -> tuple[Floats, Floats] | None:
@@ -123,12 +117,14 @@ def _stream_limits(values: Floats, law: ScanLaw, signal: Signal, skew: float, op
     if own_law is not None:
         support, chances = own_law
         ratios = np.array([_tail_ratios(side * support, chances, limits) for side in (1, -1)])
+        # Past a rare extreme the history says little, so that tail is taken to be no shorter than a normal one.
+        ratios = np.maximum(ratios, (chances[[-1, 0]] < OPEN_TAIL_SHARE)[:, None])
         # The baseline's error, which rules a window longer than the history, is normal.
         sides *= np.sqrt((ratios**2 * rows + LENGTHS) / (rows + LENGTHS))
     return np.where(np.isfinite(law.limits), sides * np.sqrt(variances) / height, np.inf)
 
 
-def _scan_of(trained: TrainedSignal) -> ScanDetector:
+def scan_of(trained: TrainedSignal) -> ScanDetector:
     assert isinstance(trained.detector, ScanDetector)
     return trained.detector
 
@@ -140,12 +136,24 @@ def _overfit(trained: TrainedSignal, rows: int) -> float:
     return math.sqrt((rows + slopes) / max(rows - slopes, 1))
 
 
-def _ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> Floats:
-    scan = _scan_of(trained)
+def _skews(trained: TrainedSignal, reference: Reference, options: MonitorOptions) -> Floats:
+    """Each stream's. While a slow hidden process is far out, all the products of its rows are large together."""
+    signal = trained.signal
+    assert trained.scores is not None
+    skews = np.array([signal.skew(source) for source in trained.scores.sources])
+    # A standing watch has its own allowance.
+    if not (signal.model.has_correlated_psi and skews.any()) or options.false_alarm_every is not None:
+        return skews
+    level_ratio = _dependence(reference.values[-1], signal, False, options)[0][-1]
+    return np.where(skews > 0, skews + np.clip(level_ratio, *SKEWING_RATIOS) - SKEWING_RATIOS[0], 0.0)
+
+
+def ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions) -> Floats:
+    """For `ScanDetector.set_limits`, where `law` is that of as many normal streams."""
+    scan = scan_of(trained)
     reference = scan.reference
     assert reference is not None
-    assert trained.scores is not None
-    skews = np.array([trained.signal.skew(source) for source in trained.scores.sources])
+    skews = _skews(trained, reference, options)
     limits = np.tile(law.limits, (len(reference.values), 2, 1))
     for stream in np.flatnonzero(scan.open_sides().any(axis=1)).tolist():
         if not (reference.is_normal and reference.is_normal[stream]):
@@ -155,52 +163,12 @@ def _ranked_limits(trained: TrainedSignal, law: ScanLaw, options: MonitorOptions
 
 def count_sides(signals: Sequence[TrainedSignal]) -> int:
     """Among how many one-sided streams these signals share their false alarms."""
-    return sum(int(_scan_of(each).open_sides().sum()) for each in signals)
-
-
-def limit_to_level(
-    signals: Sequence[TrainedSignal], theta: Floats, history: Floats, horizon: int | None, options: MonitorOptions
-) -> ScanLaw:
-    """Set the limits of freshly trained scans for `options.level` in all, and return the law that they refer to."""
-    garch = garch_in(signals[0].signal.model)
-    if garch is None:
-        law = law_at_level(options.level, count_sides(signals), horizon)
-        for each in signals:
-            _scan_of(each).set_limits(_ranked_limits(each, law, options), law.critical, law.growth)
-        return law
-    dynamics = cautious(variance_dynamics(garch, theta, history), len(history))
-    return _limit_garch(signals, dynamics, len(history), horizon, options)
-
-
-def _limit_garch(
-    signals: Sequence[TrainedSignal],
-    dynamics: VarianceDynamics,
-    rows: int,
-    horizon: int | None,
-    options: MonitorOptions,
-) -> ScanLaw:
-    """Half of the level is for the signals of the fit, and half for those of the returns' sizes."""
-    fitted = [each for each in signals if each.signal.needs_fit]
-    persistent = min(memory_weight(dynamics.gap) / memory_weight(TYPICAL_GAP), 1.0)
-    level = options.level * min(options.level / USUAL_LEVEL, 1.0) ** (RARE_DOUBT * persistent)
-    level = max(level / 2 if 0 < len(fitted) < len(signals) else level, 1e-300)
-    size_law = law_at_level(level, 2 if options.direction == "both" else 1, horizon)
-    law = law_at_level(level, count_sides(fitted), horizon) if fitted else size_law
-    growth = law.growth * SWING_GROWTH
-    # What the fit has missed of a swing stays in its residuals for as long as the swing lasts.
-    widening = np.sqrt(1 + MISSED_SWINGS * np.minimum(LENGTHS, 2 / dynamics.gap) / rows)
-    for each in signals:
-        if each.signal.needs_fit:
-            limits = _ranked_limits(each, law, options) * widening
-        else:
-            limits = swing_limits(each, dynamics, rows, size_law)
-        _scan_of(each).set_limits(limits, law.critical, growth)
-    return law
+    return sum(int(scan_of(each).open_sides().sum()) for each in signals)
 
 
 def limit_to_rate(signals: Sequence[TrainedSignal], rate: float, longest: int, options: MonitorOptions) -> float:
-    """Likewise for `rate` false alarms a row in all, with windows of at most `longest` rows and a flat boundary."""
+    """Set limits for `rate` false alarms a row in all, with windows of at most `longest` rows. They stay flat."""
     law = law_at_rate(rate, count_sides(signals), longest)
     for each in signals:
-        _scan_of(each).set_limits(_ranked_limits(each, law, options), law.critical)
+        scan_of(each).set_limits(ranked_limits(each, law, options), law.critical)
     return law.critical

@@ -17,16 +17,12 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.calibration.limits.scan import LENGTHS, ScanLaw
-from seqmon.models.garch.dynamics import VarianceDynamics
-from seqmon.signals.normal_scores import FAR
+from seqmon.models.garch.dynamics import LEAST_REACTION, VarianceDynamics
+from seqmon.signals.normal_scores import FAR, HIGHEST
 from seqmon.signals.trained import TrainedSignal
 
-# A few years of returns hardly tell persistences apart, and a calm history hides both persistence and reaction.
-# So the root of 1 - persistence is lowered by this, over the rows and the reaction ...
-GAP_DOUBT = 7.0
-LEAST_REACTION = 0.04
-# ... and a process that may then be persistent is drawn towards one that is typical of daily prices, until the
-# history is longer than this.
+# A calm history hides both persistence and reaction. So a process that may be persistent is drawn towards one that
+# is typical of daily prices, until the history is longer than this.
 PERSISTENT_GAP = 0.05
 TYPICAL_REACTION = 0.09
 TYPICAL_GAP = 0.024
@@ -49,9 +45,11 @@ LEAST_COST = 1.0
 # A limit allows for this many standard deviations of the noise that a storm adds.
 STORM_NOISE = 4.3
 
-# The shortest and longest window of each signal, and what the surge's short windows cost besides.
-WINDOW_RANGES = {"magnitude": (24, math.inf), "surge": (3, 24)}
+# A storm takes at least this many rows. Shorter windows are the surge's alone, and cost this much more.
+STORM_WINDOW = 24
 SURGE_COST = 0.8
+# The shortest and longest window of each signal.
+WINDOW_RANGES = {"magnitude": (STORM_WINDOW, math.inf), "surge": (3, 48)}
 
 # The baseline's length is taken at this age.
 TYPICAL_AGE = 500
@@ -64,10 +62,9 @@ RISES = np.geomspace(3e-3, 30, 32)[:, None]
 HIGHEST_SHARE = 0.8
 
 
-def cautious(fitted: VarianceDynamics, rows: int) -> VarianceDynamics:
+def cautious(fitted: VarianceDynamics, rows: int, level: float) -> VarianceDynamics:
     """Dynamics with swings as wide and long as a history of this length leaves plausible."""
-    doubt = GAP_DOUBT / (rows * max(fitted.reaction, LEAST_REACTION))
-    gap = max(math.sqrt(fitted.gap) - doubt, 0.0) ** 2
+    gap = max(math.sqrt(fitted.gap) - fitted.doubt(rows, level), 0.0) ** 2
     shortness = min(TYPICAL_ROWS / rows, 1.0)
     weight = TYPICAL_WEIGHT * shortness * PERSISTENT_GAP / (PERSISTENT_GAP + gap)
     # Reacting to falls alone moves the variance as much as this reaction to all shocks does.
@@ -170,15 +167,14 @@ def memory_weight(gap: float) -> float:
     return math.log1p(1 / (MEMORY_ROWS * gap))
 
 
-def _costs(name: str, law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
+def _costs(law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
     memory = memory_weight(dynamics.gap)
-    heaviness = math.log(max((np.mean(dynamics.shocks**4) - 1) / 2, 1.0))
     shortness = math.log(max(TYPICAL_ROWS / rows, 1.0))
     lengths = np.log(np.minimum(LENGTHS, LONGEST_COSTED) / MIDDLE_WINDOW)
     costs = np.minimum(law.limits, 1e3) ** 2 / 2 + COST_OFFSETS
-    costs += memory * (MEMORY_COSTS + TAIL_COST * heaviness)
+    costs += memory * (MEMORY_COSTS + TAIL_COST * dynamics.heaviness)
     costs += memory * SHORTNESS_COST * shortness * np.clip(LENGTHS / (2 * MIDDLE_WINDOW), 0.4, 1.0)
-    costs += SURGE_COST if name == "surge" else LENGTH_COSTS * memory * lengths
+    costs += np.where(LENGTHS < STORM_WINDOW, SURGE_COST, LENGTH_COSTS * memory * lengths)
     return np.maximum(costs, LEAST_COST)
 
 
@@ -187,7 +183,7 @@ def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, 
     reference = getattr(trained.detector, "reference", None)
     assert reference is not None
     walk = LogVariance.of(dynamics)
-    rise_costs, fall_costs = _costs(trained.name, law, dynamics, rows)
+    rise_costs, fall_costs = _costs(law, dynamics, rows)
     history = np.array([float(rows)])
     limits = np.empty((len(reference.values), 2, len(LENGTHS)))
     for stream, seen in enumerate(reference.values):
@@ -202,7 +198,7 @@ def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, 
         if dynamics.has_outliers:
             # They add to the noise alone, which is about half of what moves a window.
             widening = math.sqrt(widening)
-        limits[stream] = np.minimum(widening * rises, HIGHEST_SHARE * response.means[-1]), widening * falls
+        limits[stream] = np.minimum(widening * rises, HIGHEST_SHARE * (HIGHEST - seen.mean())), widening * falls
         limits[stream] /= max(reference.spreads[stream], 1e-9)
     limits *= np.sqrt(LENGTHS / (1 + LENGTHS / (rows + TYPICAL_AGE)))
     shortest, longest = WINDOW_RANGES[trained.name]

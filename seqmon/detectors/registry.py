@@ -1,4 +1,4 @@
-"""Every detector by its name."""
+"""Every detector that `--detector` can name."""
 
 from seqmon.detectors.base import Detector
 from seqmon.detectors.cusum import CusumDetector

@@ -12,7 +12,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, packed, unpacked
 from seqmon.detectors.base import Detector, Document, Reference
-from seqmon.detectors.scan_windows import CENTRE, CONSTANTS, GAINS, LEARNS, RING, SLIDING, STATE, WINDOWS, scan_streams
+from seqmon.detectors.scan_windows import CENTRE, CONSTANTS, GAINS, LEARNS, RING, STATE, WINDOWS, scan_streams
 from seqmon.numerics.checks import are_numbers, is_finite, require
 from seqmon.numerics.kernels import fastest, kernel
 from seqmon.numerics.kernels.elementary import at_once, log
@@ -35,6 +35,15 @@ def rising_shape(counts: Any, growth: float) -> Any:
 def _fill_shape(counts: Floats, growth: float) -> None:
     for t in at_once(len(counts)):
         counts[t] = rising_shape(counts[t], growth)
+
+
+def rising_boundary(k: int, rows: int, growth: float) -> Floats | None:
+    """`rising_shape` at k + 1, k + 2, ...; None where it is flat."""
+    if not growth:
+        return None
+    shape = np.arange(k + 1.0, k + rows + 1.0)
+    fastest(_fill_shape, rows, 0.02)(shape, growth)
+    return shape
 
 
 @dataclass
@@ -103,23 +112,8 @@ class ScanDetector(Detector):
         path = squares[0] if len(squares) == 1 else squares.max(axis=0)
         return np.sqrt(path, out=path)
 
-    def best_window(self, stream: int, side: int) -> int:
-        """The length, up to the ring's, of the window that now stands out most on this side: 1 up, -1 down."""
-        ring = self.state[stream, :RING]
-        lengths = np.arange(SLIDING[0], RING)
-        return int(lengths[np.argmax(side * (ring[-1] - ring[-1 - lengths]) / np.sqrt(lengths))])
-
-    def continue_from(self, earlier: "ScanDetector") -> None:
-        """Begin with the latest rows of another scan of the same streams in the sliding windows."""
-        ring = earlier.state[:, :RING]
-        self.state[:, :RING] = ring - ring[:, -1:]
-
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
-        if not self.growth:
-            return None
-        shape = np.arange(k + 1.0, k + rows + 1.0)
-        fastest(_fill_shape, rows, 0.02)(shape, self.growth)
-        return shape
+        return rising_boundary(k, rows, self.growth)
 
     def fitted_document(self) -> Document:
         return {"constants": packed(self.constants), "growth": self.growth}

@@ -11,16 +11,19 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.data_checks import SPLIT_TOLERANCE, SPLITS
-from seqmon.detectors import scan_windows
+from seqmon.detectors import odds_weights, scan_windows
+from seqmon.detectors.odds import OddsDetector
+from seqmon.detectors.odds_weights import follow_odds
 from seqmon.detectors.scan import ScanDetector, rising_shape
 from seqmon.detectors.scan_windows import scan_streams
 from seqmon.models.fitting import LARGEST_VALUE
 from seqmon.monitor.record import MonitorRecord
 from seqmon.numerics.kernels import compiled, kernel
-from seqmon.signals import normal_scores
+from seqmon.signals import normal_scores, sorted_shocks
 from seqmon.signals.normal_scores import SOURCE, score_streams
 from seqmon.signals.ranking import takes
 from seqmon.signals.row_values import KIND, recipes_of, row_value, take_back
+from seqmon.signals.sorted_shocks import sort_shocks
 
 # Rows whose bookkeeping may wait.
 CAPACITY = 4096
@@ -30,9 +33,13 @@ TRANSFORMS = ("none", "diff", "log", "log-return")
 NONE, DIFF, LOG, LOG_RETURN = range(4)
 # The layout of the settings. Each signal's critical value follows.
 TRANSFORM, LOWEST, IS_WHOLE, SHIFT, SCALE, HISTORY, GROWTH, PREVIOUS, WAS_STILL = range(9)
-FIRST_K, STREAMS, KEPT_SCORES, CRITICAL = range(9, 13)
+FIRST_K, STREAMS, KEPT_SCORES, ODDS_SIGNAL, ODDS_END, CRITICAL = range(9, 15)
 MOST_SIGNALS = 3
 SETTINGS = CRITICAL + MOST_SIGNALS
+# Where a signal has the odds, these follow: its state, room for its values, and the detector's settings and state.
+SHOCK_VALUES = SETTINGS + sorted_shocks.STATE
+ODDS_SETTINGS = SHOCK_VALUES + len(odds_weights.COMPONENTS)
+ODDS_STATE = ODDS_SETTINGS + odds_weights.SETTINGS
 # The room to work in ends with a log: for each row taken, each signal's path and then the value.
 LOG_START = scan_windows.RING + 1
 LOG_WIDTH = MOST_SIGNALS + 1
@@ -62,19 +69,20 @@ def _observation(value: float, settings: Floats) -> float:
 
 @kernel
 def _tables(memory: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """The parts of the memory after the settings, each with a row for every stream, and then room to work in.
+    """The parts of the memory after those of the odds, each with a row for every stream, and then room to work in.
 
     They share one array because each further argument would cost as much as a tenth of the call.
     """
     streams = int(memory[STREAMS])
-    ranks = SETTINGS + streams * (KIND + 1)
+    recipes = int(memory[ODDS_END])
+    ranks = recipes + streams * (KIND + 1)
     latest = ranks + streams * normal_scores.CONSTANTS
     gains = latest + streams * int(memory[KEPT_SCORES])
     sums = gains + streams * scan_windows.CONSTANTS
     work = sums + streams * scan_windows.STATE
     room = work + streams * (SIGNALS + 1)
     return (
-        memory[SETTINGS:ranks].reshape(streams, KIND + 1),
+        memory[recipes:ranks].reshape(streams, KIND + 1),
         memory[ranks:latest].reshape(streams, normal_scores.CONSTANTS),
         memory[latest:gains].reshape(streams, int(memory[KEPT_SCORES])),
         memory[gains:sums].reshape(streams, scan_windows.CONSTANTS),
@@ -82,6 +90,15 @@ def _tables(memory: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Flo
         memory[work:room].reshape(SIGNALS + 1, streams, 1),
         memory[room:],
     )
+
+
+@kernel
+def _odds_path(standard: float, k: int, memory: Floats, room: Floats) -> float:
+    values = memory[SHOCK_VALUES:ODDS_SETTINGS].reshape(ODDS_SETTINGS - SHOCK_VALUES, 1)
+    room[0] = standard
+    sort_shocks(room[:1], memory[SETTINGS:SHOCK_VALUES], values)
+    follow_odds(values, memory[ODDS_SETTINGS:ODDS_STATE], memory[ODDS_STATE : int(memory[ODDS_END])], k, room[:1])
+    return room[0]
 
 
 @kernel
@@ -100,7 +117,9 @@ def _step(value: float, k: int, memory: Floats) -> tuple[int, float, float]:
     scan_streams(work[SCORES], gains, sums, int(memory[HISTORY]), k, room, work[SQUARES])
     entry = room[LOG_START + (k - int(memory[FIRST_K])) * LOG_WIDTH :]
     entry[MOST_SIGNALS] = value
-    nearest = 0
+    nearest = int(memory[ODDS_SIGNAL])
+    if memory[ODDS_END] > SETTINGS:
+        entry[nearest] = _odds_path(standard, k, memory, room)
     for stream in range(len(recipes)):
         signal = int(work[SIGNALS, stream, 0])
         entry[signal] = max(math.sqrt(abs(work[SQUARES, stream, 0])), entry[signal])
@@ -115,7 +134,10 @@ def can_step(monitor: MonitorRecord) -> bool:
         return False
     if monitor.transform.takes_differences and monitor.transform.previous is None:
         return False
-    return all(isinstance(each.detector, ScanDetector) and recipes_of(each) is not None for each in monitor.signals)
+    scans = [each for each in monitor.signals if not isinstance(each.detector, OddsDetector)]
+    return bool(scans) and all(
+        isinstance(each.detector, ScanDetector) and recipes_of(each) is not None for each in scans
+    )
 
 
 def _settings(monitor: MonitorRecord) -> Floats:
@@ -142,22 +164,28 @@ class Stepper:
     def __init__(self, monitor: MonitorRecord) -> None:
         # The signals are of the kinds that `can_step` allows.
         signals: Any = monitor.signals
-        self._signals = signals
-        self.names = [each.name for each in self._signals]
+        self.names = [each.name for each in signals]
         self.calibration = monitor.calibration
         self.first_k = monitor.k
         self.last_k = monitor.k + min(CAPACITY, monitor.rows_allowed or CAPACITY)
-        self._owners = np.concatenate([[index] * len(each.scores.sources) for index, each in enumerate(self._signals)])
+        self._scans = {index: each for index, each in enumerate(signals) if each.scores}
+        self._odds = {index: each for index, each in enumerate(signals) if not each.scores}
+        self._owners = np.concatenate([[index] * len(each.scores.sources) for index, each in self._scans.items()])
         streams = len(self._owners)
-        kept = max(each.scores.state.shape[1] for each in self._signals)
+        kept = max(each.scores.state.shape[1] for each in self._scans.values())
         constants = normal_scores.CONSTANTS + scan_windows.CONSTANTS
         per_stream = KIND + 1 + constants + kept + scan_windows.STATE + SIGNALS + 1
-        self.memory = np.zeros(SETTINGS + streams * per_stream + LOG_START + CAPACITY * LOG_WIDTH)
-        self.memory[:SETTINGS] = _settings(monitor)
+        head = _settings(monitor)
+        for index, each in self._odds.items():
+            head[ODDS_SIGNAL] = index
+            room = np.zeros(ODDS_SETTINGS - SHOCK_VALUES)
+            head = np.concatenate([head, each.state, room, each.detector.settings, each.detector.state])
+        self.memory = np.append(head, np.zeros(streams * per_stream + LOG_START + CAPACITY * LOG_WIDTH))
+        self.memory[ODDS_END] = len(head)
         self.memory[STREAMS] = streams
         self.memory[KEPT_SCORES] = kept
         recipes, ranks, latest_scores, gains, sums, work, _ = _tables(self.memory)
-        for index, each in enumerate(self._signals):
+        for index, each in self._scans.items():
             own = self._owners == index
             recipes[own] = np.asarray(recipes_of(each))[each.scores.sources]
             ranks[own] = each.scores.constants
@@ -171,10 +199,13 @@ class Stepper:
     def settle(self, k: int) -> tuple[Floats, Floats]:
         """Move the signals on. Returns the values taken up to this k, and each signal's path at them."""
         recipes, _, latest_scores, _, sums, _, room = _tables(self.memory)
-        for index, each in enumerate(self._signals):
+        for each in self._odds.values():
+            each.state[:] = self.memory[SETTINGS:SHOCK_VALUES]
+            each.detector.state[:] = self.memory[ODDS_STATE : int(self.memory[ODDS_END])]
+        for index, each in self._scans.items():
             own = self._owners == index
             take_back(each, recipes[own][0])
             each.scores.state[:] = latest_scores[own, -each.scores.state.shape[1] :]
             each.detector.state[:] = sums[own]
         log = room[LOG_START:].reshape(CAPACITY, LOG_WIDTH)[: k - self.first_k]
-        return log[:, MOST_SIGNALS:].copy(), log[:, : len(self._signals)]
+        return log[:, MOST_SIGNALS:].copy(), log[:, : len(self.names)]

@@ -85,7 +85,8 @@ def _score_in_run(raw: Floats, now: int, constants: Floats) -> float:
         is_echo = is_echo or (lag <= echo and not constants[RUN_BELOW] <= earlier <= constants[RUN_ABOVE])
         is_confirmed = is_confirmed or (echo < lag <= echo + 2 and side * earlier > limit)
     # Wild values hardly ever come together by chance, so they count in full as soon as one wrong value is ruled out.
-    if wild >= 2 and run >= echo + 2:
+    is_unbroken = min(side * raw[now - 1], side * raw[now - 2]) > WILD
+    if (is_unbroken or wild >= 3) and run >= echo + 2:
         return score
     if is_confirmed and run >= constants[LONG_RUN]:
         return side * min(abs(score), (abs(score) + SECOND) / 2)

@@ -7,8 +7,11 @@ point the same way as its components, and keep growing.
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.models import far_lags
+from seqmon.models.autoregression import Autoregression
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
+from seqmon.signals.normal_scores import FAR
 from seqmon.signals.residual import per_count
 
 # A regressor is divided by its own size over this many rows. Then a product's variance is steady even while the
@@ -22,7 +25,7 @@ LAG_SKEW = 0.7
 
 
 class ResidualParts(Signal):
-    """The state is the model's, each regressor's centre, and the latest rows of the data."""
+    """The state is the model's, each regressor's centre, the latest rows of the data, and that of `far_lags`."""
 
     name = "score"
 
@@ -112,10 +115,14 @@ class ResidualParts(Signal):
     def _kept_rows(self) -> int:
         return STEADYING_ROWS - 1 + self._lags
 
+    def _holding_state(self) -> Floats:
+        """An outlier in an autoregression would spoil the residuals after it too, and two would look like a run."""
+        return far_lags.state_beyond(FAR, self._lags) if isinstance(self.model, Autoregression) else np.zeros(0)
+
     def starting_state(self, history: Floats) -> Floats:
         centres = history[:, self._columns].mean(axis=0) if len(history) < 20 else self._trimmed_means(history)
         latest = np.zeros(len(centres) * self._kept_rows)
-        return np.concatenate([super().starting_state(history), centres, latest])
+        return np.concatenate([super().starting_state(history), centres, latest, self._holding_state()])
 
     def _trimmed_means(self, history: Floats) -> Floats:
         trimmed = len(history) // 20
@@ -138,15 +145,19 @@ class ResidualParts(Signal):
         return np.vstack([slopes, *lags])
 
     def values(self, data: Floats, state: Floats) -> Floats:
-        own = len(state) - len(self._columns) * (1 + self._kept_rows)
+        holding = len(state) - len(self._holding_state())
+        own = holding - len(self._columns) * (1 + self._kept_rows)
         if self._is_moments:
             return -self.model.scores(self.theta, data, state[:own])
         residuals = self.model.residuals(self.theta, data, state[:own])
         if self.model.forecasts_each_column:
             residuals = per_count(residuals, data)
+        if holding < len(state):
+            phi = self.theta[1:-1]
+            residuals = far_lags.without_far_lags(residuals[0], phi, state[holding:], may_be_shocks=True)[None]
         parts = [residuals] if self._has_level else []
         if self._columns:
-            parts.append(residuals * self._partners(data, state[own:]))
+            parts.append(residuals * self._partners(data, state[own:holding]))
         if self._has_size:
             parts.append(np.abs(residuals))
         return parts[0] if len(parts) == 1 else np.vstack(parts)

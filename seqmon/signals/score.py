@@ -2,11 +2,10 @@
 
 from seqmon.arrays import Floats
 from seqmon.models.fitting import identified
-from seqmon.models.garch.dynamics import garch_in
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 from seqmon.signals.residual_parts import ResidualParts
-from seqmon.signals.tracked_size import TrackedSize
+from seqmon.signals.tracked_size import TrackedSize, is_trackable
 
 # Fitted to simulations of the latent models.
 SKEW = 1.7
@@ -32,11 +31,8 @@ class Score(Signal):
         return 0.0 if is_level else SKEW
 
     def for_ranking(self, options: MonitorOptions) -> Signal:
-        garch = garch_in(self.model)
-        is_plain = garch is not None and not (garch.has_constant or garch.has_arma or options.params)
-        # A standing watch renews its fit, so it needs no allowance for long swings.
-        if is_plain and options.shocks == "capped" and options.false_alarm_every is None:
-            return TrackedSize(self.model, self.theta)
+        if is_trackable(self.model, options):
+            return TrackedSize(self.model, self.theta, options.level)
         parts = ResidualParts(self.model, self.theta)
         if options.is_directed:
             return parts

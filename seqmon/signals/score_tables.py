@@ -90,7 +90,7 @@ def _far_score(ordered: Floats, knots: Floats, scores: Floats, reach: float) -> 
 def _stream(source: int, knots: Floats, scores: Floats) -> Floats:
     constants = np.zeros(CONSTANTS)
     constants[SOURCE] = source
-    constants[LONG_RUN] = 2
+    constants[LONG_RUN] = 3
     constants[KNOTS : KNOTS + len(knots)] = knots
     constants[SLOPES : SLOPES + len(knots) - 1] = np.diff(scores) / np.maximum(np.diff(knots), 1e-300)
     return constants
@@ -107,8 +107,6 @@ def ranked_stream(source: int, history: Floats, is_level: bool) -> Floats:
     constants[[FAR_BELOW, RUN_BELOW]] = below
     constants[[FAR_ABOVE, RUN_ABOVE]] = above
     constants[SECOND_SCORE] = SECOND
-    # Outliers of either sign lie on one side of a size, so more of them come together by chance.
-    constants[LONG_RUN] += not is_level
     return constants
 
 

@@ -5,15 +5,18 @@ volatility. The tracker is the fit made somewhat more persistent and more reacti
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from seqmon.arrays import Floats
-from seqmon.models.garch.dynamics import garch_in, variance_dynamics
+from seqmon.models.base import Model
+from seqmon.models.garch.dynamics import USUAL_LEVEL, garch_in, variance_dynamics
 from seqmon.models.garch.model import SHOCK_CAP
 from seqmon.numerics.checks import is_finite
 from seqmon.numerics.kernels import fastest, kernel
 from seqmon.numerics.kernels.elementary import scalars
+from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 
 # Over the root of the history's length, these are added to the reaction and taken from the root of 1 - persistence.
@@ -48,7 +51,19 @@ def _tracked_sizes(values: Floats, state: Floats, out: Floats) -> None:
     rates[VARIANCE] = variance
 
 
+def is_trackable(model: Model, options: MonitorOptions) -> bool:
+    """Whether a fixed history's returns are a GARCH model's own shocks times their volatility."""
+    garch = garch_in(model)
+    is_plain = garch is not None and not (garch.has_constant or garch.has_arma or options.params)
+    # A standing watch renews its fit, so it needs no allowance for long swings.
+    return is_plain and options.shocks == "capped" and options.false_alarm_every is None
+
+
+@dataclass(frozen=True)
 class TrackedSize(Signal):
+    level: float = USUAL_LEVEL
+    """The smaller it is, the more persistent the tracker."""
+
     name = "score"
 
     @property
@@ -64,7 +79,8 @@ class TrackedSize(Signal):
         assert garch is not None
         fitted = variance_dynamics(garch, self.theta, history)
         root = math.sqrt(len(history))
-        gap = max(max(math.sqrt(fitted.gap) - GAP_DOUBT / root, 0.0) ** 2, SMALLEST_GAP)
+        doubt = max(GAP_DOUBT / root, fitted.doubt(len(history), self.level))
+        gap = max(max(math.sqrt(fitted.gap) - doubt, 0.0) ** 2, SMALLEST_GAP)
         tracker = fitted.with_rates(fitted.reaction + REACTION_DOUBT / root, gap)
         state = np.zeros(STATE)
         state[FLOOR] = tracker.gap * tracker.level

@@ -8,6 +8,7 @@ import numpy as np
 
 from seqmon.arrays import Floats, packed, unpacked
 from seqmon.detectors.base import Detector, Document, Reference
+from seqmon.detectors.odds import OddsDetector
 from seqmon.detectors.registry import DETECTORS
 from seqmon.errors import FitError, UsageError
 from seqmon.models.base import Model
@@ -19,6 +20,8 @@ from seqmon.signals.normal_scores import NormalScores
 from seqmon.signals.ranking import History, train_scores
 from seqmon.signals.registry import SIGNALS, offered_signals
 from seqmon.signals.residual_parts import ResidualParts
+from seqmon.signals.sorted_shocks import SortedShocks
+from seqmon.signals.tracked_size import is_trackable
 
 
 @dataclass
@@ -65,10 +68,15 @@ class TrainedSignal:
     @classmethod
     def restore(cls, model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
         """`check` must pass before it is used."""
-        require(fitted["name"] in offered_signals(model) and fitted["detector"] in DETECTORS, "signal")
+        family = (DETECTORS | {OddsDetector.kind: OddsDetector}).get(fitted["detector"])
+        require(fitted["name"] in offered_signals(model) and family, "signal")
+        assert family is not None
         signal = SIGNALS[fitted["name"]](monitored_model(model, options), np.array(fitted["theta"], dtype=float))
-        detector = DETECTORS[fitted["detector"]].restore(fitted, progress, options)
+        detector = family.restore(fitted, progress, options)
         state = unpacked(progress["state"]).copy()
+        if family is OddsDetector:
+            require(fitted["name"] == SortedShocks.name and is_trackable(model, options), "signal")
+            signal = SortedShocks(signal.model, signal.theta)
         if "ranks" not in fitted:
             return cls(signal, state, detector)
         return cls(signal.for_ranking(options), state, detector, scores=NormalScores.restore(fitted, progress))
@@ -146,8 +154,12 @@ def train(model: Model, name: str, theta: Floats, history: Floats | History, opt
     if SIGNALS[name].needs_fit:
         theta = model.watched_theta(theta, history.data)
     family = DETECTORS[chosen_detector(model, options)]
-    is_ranked = family.takes_ranks or options.is_directed
     signal = SIGNALS[name](model, theta)
+    # The scan leaves the swings of GARCH volatility to the odds, which know how long they last.
+    if family.takes_ranks and name == SortedShocks.name and is_trackable(model, options) and not options.is_directed:
+        family = OddsDetector
+        signal = SortedShocks(model, theta)
+    is_ranked = family.takes_ranks or options.is_directed
     if is_ranked:
         signal = signal.for_ranking(options)
     start = signal.starting_state(history.data)

@@ -82,10 +82,12 @@ def _given_options(monitor: MonitorRecord, stored: Document) -> Document:
 def _spellings(monitor: MonitorRecord) -> dict[str, list[Any]]:
     """For each option, the values that describe this monitor. A default that is spelled out is no contradiction."""
     stored = _stored_options(monitor)
+    kind = monitor.signals[0].detector.kind
+    detector = kind if kind in ("cusum", "page") else "scan"
     resolved = {
         "order": list(monitor.fit.model.orders),
         "signal": list(monitor.boundary),
-        "detector": monitor.signals[0].detector.kind,
+        "detector": detector,
         "calibration": monitor.calibration.method,
         "replicates": monitor.calibration.replicates,
         "transform": "auto",
@@ -97,7 +99,7 @@ def _spellings(monitor: MonitorRecord) -> dict[str, list[Any]]:
         del stored["level"]
     if monitor.choice:
         resolved["model"] = "auto"
-    if monitor.signals[0].detector.kind in ("cusum", "page"):
+    if detector != "scan":
         stored |= {name: default for name, default in _FORMAT_1_DEFAULTS.items() if stored.get(name) is None}
     sources = stored, resolved, _given_options(monitor, stored)
     return {name: [each[name] for each in sources if name in each] for name in stored}

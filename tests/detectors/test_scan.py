@@ -41,14 +41,6 @@ def test_it_loses_little_to_the_scan_of_every_window():
         assert 0.87 < found / two_sample_z(series, len(series), length) < 1.1
 
 
-def test_windows_run_on_across_a_new_baseline():
-    old, new = (scan_of(np.random.default_rng(seed).normal(size=(1, 1000))) for seed in (0, 1))
-    old.advance(np.full((1, 15), 1.0), 1000, 0)
-    new.continue_from(old)
-    assert new.advance(np.ones((1, 1)), 1000, 0)[0] == pytest.approx(4, rel=0.1)
-    assert new.best_window(0, 1) == 16
-
-
 @pytest.mark.parametrize(
     ("law", "rows", "chance"),
     [

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import seqmon
 from seqmon.models.registry import create_model
@@ -49,6 +50,31 @@ def test_one_outlier_of_any_size_never_alarms_and_a_lasting_change_does_at_once(
     later = values[620:] * 100 if name in ("garch", "sv") else values[620:] + 300
     event = monitor.run(np.concatenate([values[600:620], later])).event
     assert 20 < event.k <= 26 and event.direction == "up" and event.change_row == pytest.approx(620, abs=1)
+
+
+@pytest.mark.parametrize("order", [1, 6])
+def test_an_autoregression_of_any_order_tells_outliers_and_shocks_from_a_change(order):
+    def series(shocks):
+        return signal.lfilter([1], [1, *np.full(order, -0.8 / order)], shocks)
+
+    values = series(noise(700))
+    monitor = seqmon.fit(values[:600], model="ar", order=order)
+    spike = 100 * np.eye(1, 700, 620)[0]
+    for harmless in (spike + np.roll(spike, 2), series(spike)):
+        assert alarm_of(monitor, (values + harmless)[600:]) is None
+    for lasting in (np.cumsum(spike), series(np.cumsum(spike))):
+        assert 20 < alarm_of(monitor, (values + lasting)[600:]) <= 26
+
+
+@pytest.mark.parametrize("name", ["normal", "poisson", "ar"])
+def test_frequent_outliers_on_one_side_seldom_alarm(name):
+    """They are 3% of the rows and five standard deviations large. A tenth of the runs alarm, give or take 3 in 100."""
+    alarms = 0
+    for seed in range(100):
+        values = simulated(name, 2500, seed)
+        values[500:] += np.rint(5 * values.std()) * (np.random.default_rng([1, seed]).random(2000) < 0.03)
+        alarms += alarm_of(seqmon.fit(values[:500], model=name, horizon=2000), values[500:]) is not None
+    assert alarms <= 18
 
 
 @pytest.mark.parametrize("options", [{}, {"model": "normal"}, {"model": "ar"}, {"arma": "1,1"}])

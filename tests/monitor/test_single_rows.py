@@ -28,6 +28,7 @@ def soon_and_often(monkeypatch):
     ("values", "options"),
     [
         (RETURNS, {}),
+        (RETURNS, {"signal": ["magnitude", "surge"], "horizon": 5000}),
         (PRICES, {"model": "gjr", "horizon": 5000, "min_change": "20%"}),
         (PRICES, {"model": "normal", "transform": "diff"}),
         (np.exp(RETURNS / 10), {"model": "normal", "transform": "log", "direction": "up"}),

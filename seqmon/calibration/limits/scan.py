@@ -49,6 +49,13 @@ class ScanLaw:
     """Of the boundary with an open end; see `rising_shape`."""
     horizon: int | None = None
 
+    @property
+    def spending(self) -> tuple[float, float]:
+        """The share of the level for the first row, and the power of the age by which later rows get less."""
+        if self.horizon:
+            return 1 / self.horizon, 0.0
+        return (SPENDING_POWER - 1) / STEADY_ROWS, SPENDING_POWER
+
     def share_within(self, rows: int) -> float:
         """About how much of the level is spent on the first rows."""
         if self.horizon:

@@ -1,5 +1,6 @@
 """How the variance of a GARCH history moves, in the form of GARCH(1,1) whatever the model's order."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,16 @@ from seqmon.models.base import Model
 from seqmon.models.garch.model import LARGEST_SHOCK, Garch
 from seqmon.models.garch.sampling import own_shocks, without_outliers
 from seqmon.models.units import robust_size
+
+# A few years of returns hardly tell persistences apart, and the less so the weaker the reaction seems.
+GAP_DOUBT = 7.0
+LEAST_REACTION = 0.04
+# One year of them may show any persistence at all.
+BLIND_ROWS = 250
+# Those hold at this level.
+USUAL_LEVEL = 0.05
+# Returns count as rounded once this share of them are 0.
+ROUNDED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,17 @@ class VarianceDynamics:
         """By how much each shock multiplies a variance that is far above its level, leverage aside."""
         return self.reaction * self.shocks**2 + self.decay
 
+    @property
+    def heaviness(self) -> float:
+        """Of the shocks' tails: 0 for normal ones, and about 1 for Student's with 5 degrees of freedom."""
+        return math.log(max((np.mean(self.shocks**4) - 1) / 2, 1.0))
+
+    def doubt(self, rows: int, level: float) -> float:
+        """How much too high the root of the gap may be at this level, if it was fitted to this many rows."""
+        # Evidence grows with the rows, and a level asks for evidence in proportion to its logarithm.
+        worth = rows * math.log(USUAL_LEVEL) / math.log(min(level, USUAL_LEVEL))
+        return max(GAP_DOUBT / (worth * max(self.reaction, LEAST_REACTION)), (BLIND_ROWS / worth) ** 3)
+
     def with_rates(self, reaction: float, gap: float) -> Self:
         return replace(self, reaction=min(reaction, 1 - gap), gap=gap)
 
@@ -46,9 +68,40 @@ def garch_in(model: Model) -> Garch | None:
     return plain if isinstance(plain, Garch) else None
 
 
+def tick_of(returns: Floats) -> float:
+    """The smallest move, if so many returns are 0 that they must have been rounded to it; else 0."""
+    sizes = np.abs(returns[returns != 0])
+    return float(sizes.min()) if 0 < len(sizes) <= (1 - ROUNDED_SHARE) * len(returns) else 0.0
+
+
+def _refitted(model: Garch, history: Floats) -> Floats:
+    units = model.units(history)
+    return model.in_units(model.estimate(units.standardise(history)).theta, units)
+
+
+def _repaired(model: Garch, theta: Floats, history: Floats) -> tuple[Floats, Floats]:
+    """The estimate and the history without what would hide its persistence: rounding to 0, and misprints."""
+    tick = tick_of(history[:, 0])
+    if tick:
+        zeros = np.flatnonzero(history[:, 0] == 0)
+        history = history.copy()
+        # Multiples of the golden ratio fill an interval evenly, and need no seed.
+        history[zeros, 0] = tick * (np.arange(1, len(zeros) + 1) * (1 + 5**0.5) / 2 % 1 - 0.5)
+        theta = _refitted(model, history)
+    errors, variances = model.with_capped_shocks().forecasts(theta, history)
+    is_wild = errors**2 > LARGEST_SHOCK**2 * variances
+    if not is_wild.any():
+        return theta, history
+    # A misprinted price is put right by the next return.
+    is_wild[1:] |= is_wild[:-1] & (np.abs(errors[1:] + errors[:-1]) < np.abs(errors[:-1]) / 2)
+    repaired = history - np.where(is_wild, errors - np.copysign(np.sqrt(variances), errors), 0.0)[:, None]
+    return _refitted(model, repaired), repaired
+
+
 def variance_dynamics(model: Garch, theta: Floats, history: Floats) -> VarianceDynamics:
     """Of a standardised history. Added outliers are set apart, since they hide persistence."""
-    theta, cleaned, outliers = without_outliers(model, theta, np.ascontiguousarray(history[:, :1]))
+    theta, repaired = _repaired(model, theta, np.ascontiguousarray(history[:, :1]))
+    theta, cleaned, outliers = without_outliers(model, theta, repaired)
     shocks = own_shocks(model, theta, cleaned)
     # A robust fit leaves heavy-tailed shocks a variance above 1, which hides part of the reaction.
     variance = float(np.mean(shocks**2))

@@ -13,10 +13,11 @@ from seqmon.cycles.kinds import Kind
 from seqmon.cycles.positions import POSITIONS, local_times, with_positions
 from seqmon.cycles.seasonality import Seasonality, fit_seasonality
 from seqmon.errors import UsageError
+from seqmon.models import far_lags
 from seqmon.models.autoregression import Autoregression
 from seqmon.models.base import Estimate, Innovations, Model
 from seqmon.models.sampling import Sampler, Sampling, sampling_of
-from seqmon.models.seasonal import far_lags, residual_filter, trend
+from seqmon.models.seasonal import residual_filter, trend
 from seqmon.models.seasonal.units import CYCLE_ERROR, MEMORY, NOTES, STAND_IN, SeasonalUnits
 from seqmon.models.units import Units
 from seqmon.models.wording import Wording, wording_of

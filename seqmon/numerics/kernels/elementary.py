@@ -24,6 +24,11 @@ def at_once(rows: int) -> Iterable[Any]:
     return range(rows) if rows < FEW_ROWS else (slice(0, rows),)
 
 
+def shifted(t: Any, by: int) -> Any:
+    """The place that far after `t` of an `at_once` loop. Compiled, a view would slow a short loop."""
+    return slice(t.start + by, t.stop + by) if isinstance(t, slice) else t + by
+
+
 def scalars(array: Floats) -> Any:
     """The array, for a loop that must take one row after another. Plain Python reads and writes it quicker so."""
     view = array.data

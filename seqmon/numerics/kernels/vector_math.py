@@ -32,10 +32,16 @@ _bits_of = _reinterpretation(types.float64, types.int64)
 _float_of = _reinterpretation(types.int64, types.float64)
 
 
-# As calls, these three would keep their loops from vectorising.
+# As calls, these would keep their loops from vectorising.
 @overload(elementary.at_once, inline="always", strict=False)
 def _at_once(rows: Any) -> Any:
     return lambda rows: range(rows)
+
+
+@overload(elementary.shifted, inline="always", strict=False)
+def _shifted(t: Any, by: Any) -> Any:
+    # Unsigned, so that it is not checked for counting from the end.
+    return lambda t, by: types.uint64(t + by)
 
 
 @overload(elementary.scalars, inline="always", strict=False)

@@ -18,29 +18,38 @@ HELD_ROWS = 3
 LIMIT, RUN, HELD = range(3)
 
 
-def starting_state(residuals: Floats, lags: int) -> Floats:
+def state_beyond(limit: float, lags: int) -> Floats:
     state = np.zeros(HELD + lags)
-    state[LIMIT] = max(FAR * robust_size(residuals), BEYOND_HISTORY * np.quantile(np.abs(residuals), 0.995))
+    state[LIMIT] = limit
     return state
 
 
+def starting_state(residuals: Floats, lags: int) -> Floats:
+    """For holding out what is very far beyond these residuals."""
+    return state_beyond(max(FAR * robust_size(residuals), BEYOND_HISTORY * np.quantile(np.abs(residuals), 0.995)), lags)
+
+
 @kernel
-def _hold_out(residuals: Floats, phi: Floats, state: Floats) -> None:
+def _hold_out(residuals: Floats, phi: Floats, state: Floats, may_be_shocks: bool) -> None:
     residuals = scalars(residuals)
     phi = scalars(phi)
     state = scalars(state)
     for t in range(len(residuals)):
+        held_out = residuals[t]
         for lag in range(len(phi)):
-            residuals[t] += phi[lag] * state[HELD + lag]
+            held_out += phi[lag] * state[HELD + lag]
+        if not (may_be_shocks and abs(residuals[t]) < abs(held_out)):
+            residuals[t] = held_out
         for lag in range(len(phi) - 1, 0, -1):
             state[HELD + lag] = state[HELD + lag - 1]
         state[RUN] = state[RUN] + 1 if abs(residuals[t]) > state[LIMIT] else 0.0
         state[HELD] = residuals[t] if 0 < state[RUN] <= HELD_ROWS else 0.0
 
 
-def without_far_lags(residuals: Floats, phi: Floats, state: Floats) -> Floats:
+def without_far_lags(residuals: Floats, phi: Floats, state: Floats, may_be_shocks: bool = False) -> Floats:
+    """A real shock is carried on by the series. If far values may be such, each row takes the nearer forecast."""
     if not (state[RUN:].any() or (np.abs(residuals) > state[LIMIT]).any()):
         return residuals
     residuals = residuals.copy()
-    fastest(_hold_out, len(residuals), 1.0 + 0.3 * len(phi))(residuals, np.ascontiguousarray(phi), state)
+    fastest(_hold_out, len(residuals), 1.0 + 0.3 * len(phi))(residuals, np.ascontiguousarray(phi), state, may_be_shocks)
     return residuals

@@ -1,0 +1,152 @@
+"""The guesses of the odds, and the kernel that weighs them by how well each has forecast the returns.
+
+A guess is a GARCH(1,1) recursion: one of some dynamics, at one of the floors of a ladder. It has two weights, for
+having held all along and for having begun with a jump of the floor. With each row a little weight goes from the
+first to the second of a guess some rungs away, as in Shiryaev's (1963) rule. The odds are the ratio of their totals.
+"""
+
+import math
+
+import numpy as np
+
+from seqmon.arrays import Floats
+from seqmon.detectors.scan import STEADY_ROWS, rising_shape
+from seqmon.numerics.kernels import kernel, summing_kernel
+from seqmon.numerics.kernels.elementary import at_once, exp, log, shifted, summed
+
+# A signal gives each row's square, what it feeds the forecasts, a variance that all of them add, and its own.
+COMPONENTS = ("square", "feed", "lingering", "forecast")
+SQUARE, FEED, LINGERING, FORECAST = range(4)
+
+# The weights move once in this many rows, which spares most logarithms.
+BLOCK = 8
+# Once in this many rows, dynamics without weight are dropped. So an old monitor has little left to compute.
+REVIEW_ROWS = 256
+
+# The ladder's rungs, the one that the history suggests, and the logarithm of the factor from each to the next.
+RUNGS, USUAL_RUNG, RUNG_STEP = 24, 10, 0.25
+LADDER = np.exp(RUNG_STEP * (np.arange(RUNGS) - USUAL_RUNG))
+# The jumps in rungs, and their shares of the level. Large rises get the most, since they are the urgent ones.
+JUMPS = (-6, -4, 3, 5, 7, 9)
+JUMP_SHARES = (0.13, 0.19, 0.14, 0.14, 0.18, 0.22)
+
+# The odds are scaled to be these at an alarm, whatever the level.
+ALARM_ODDS = 30.0
+_AT_ALARM = math.log(1 + ALARM_ODDS)
+# No weight falls below this share, where it would soon underflow.
+LEAST_WEIGHT = 1e-100
+
+# The settings: the law of the shocks; the weight that jumps at the first row, and the power of the age by which
+# that falls; the share of the weight below which dynamics are dropped; and the boundary.
+FREEDOM, SQUARE_SCALE, TRUST, JUMP_RATE, FADING, NEGLIGIBLE, CRITICAL, GROWTH, SETTINGS = range(9)
+# The state: the number of dynamics, the total weight and the path; then each row's first three components, while it
+# waits for its block; then a table. Between these two is room to work in, for the rows and odds up to a review.
+DYNAMICS, TOTAL, PATH, WAITING = range(4)
+WIDTH = FORECAST
+ROOM = WAITING + WIDTH * BLOCK
+ODDS = WAITING + WIDTH * REVIEW_ROWS
+TABLE = ODDS + REVIEW_ROWS // BLOCK
+# The table's rows. Its columns are the guesses: all dynamics at the lowest rung, then all at the next.
+FLOOR, REACTION, DECAY, VARIANCE, STEADY, CHANGED, TABLE_ROWS = range(7)
+
+
+@kernel
+def table_of(state: Floats) -> Floats:
+    """Its columns past those in use are left over from dynamics that were dropped."""
+    return state[TABLE:].reshape(TABLE_ROWS, (len(state) - TABLE) // TABLE_ROWS)
+
+
+@summing_kernel
+def _weigh(settings: Floats, state: Floats, blocks: int, rate: float) -> None:
+    """For each waiting block: let `rate` of the weight jump, multiply by Student's likelihood, and note the odds.
+
+    It is one function because calls would take longer than the work, once few dynamics are left.
+    """
+    table = table_of(state)
+    dynamics = int(state[DYNAMICS])
+    scale = settings[SQUARE_SCALE]
+    power = settings[TRUST] * settings[FREEDOM] / 2
+    widened_power = power + settings[TRUST] / 2
+    for block in range(blocks):
+        for index in range(len(JUMPS)):
+            shift = JUMPS[index] * dynamics
+            jumping = rate * JUMP_SHARES[index]
+            for i in at_once(RUNGS * dynamics - abs(shift)):
+                table[CHANGED, shifted(i, max(shift, 0))] += jumping * table[STEADY, shifted(i, max(-shift, 0))]
+        first = WAITING + block * BLOCK * WIDTH
+        share = 1 / state[TOTAL]
+        steady = 0.0
+        changed = 0.0
+        for i in at_once(RUNGS * dynamics):
+            variance = table[VARIANCE, i]
+            product = 1.0
+            widened_product = 1.0
+            for t in range(BLOCK):
+                row = first + t * WIDTH
+                forecast = variance + state[row + LINGERING]
+                product = product * forecast
+                widened_product = widened_product * (forecast + scale * state[row + SQUARE])
+                variance = (table[FLOOR, i] + table[REACTION, i] * state[row + FEED]) + table[DECAY, i] * variance
+            table[VARIANCE, i] = variance
+            likelihood = exp(power * log(product) - widened_power * log(widened_product))
+            table[STEADY, i] = (share * table[STEADY, i] + LEAST_WEIGHT) * likelihood
+            table[CHANGED, i] = (share * table[CHANGED, i] + LEAST_WEIGHT) * likelihood
+            steady += summed(table[STEADY, i])
+            changed += summed(table[CHANGED, i])
+        state[TOTAL] = steady + changed
+        state[ODDS + block] = changed / steady
+
+
+@kernel
+def drop_negligible(state: Floats, share: float) -> None:
+    """Drop the dynamics that have less than this share of the weight of the best."""
+    dynamics = int(state[DYNAMICS])
+    table = table_of(state)
+    weights = np.zeros(dynamics)
+    for rung in range(RUNGS):
+        first = rung * dynamics
+        weights += table[STEADY, first : first + dynamics] + table[CHANGED, first : first + dynamics]
+    kept = np.flatnonzero(weights >= share * weights.max())
+    if len(kept) in (0, dynamics):
+        return
+    for row in table:
+        for rung in range(RUNGS):
+            row[rung * len(kept) : (rung + 1) * len(kept)] = row[rung * dynamics + kept]
+    state[DYNAMICS] = len(kept)
+
+
+@kernel
+def _take_blocks(settings: Floats, state: Floats, k: int, blocks: int) -> None:
+    """Those that wait after row k and before a review. Each one's path takes the place of its odds."""
+    middle = (k // REVIEW_ROWS + 0.5) * REVIEW_ROWS
+    _weigh(settings, state, blocks, BLOCK * settings[JUMP_RATE] * (1 + middle / STEADY_ROWS) ** -settings[FADING])
+    for block in range(blocks):
+        shape = rising_shape(float(k + (block + 1) * BLOCK), settings[GROWTH])
+        state[ODDS + block] = settings[CRITICAL] * shape * math.sqrt(log(1 + state[ODDS + block]) / _AT_ALARM)
+    if (k + blocks * BLOCK) % REVIEW_ROWS == 0 and state[DYNAMICS] > 1:
+        drop_negligible(state, settings[NEGLIGIBLE])
+
+
+@kernel
+def follow_odds(values: Floats, settings: Floats, state: Floats, k: int, path: Floats) -> None:
+    """Fill `path` for the rows after the k-th. It reaches the boundary where the odds reach those of an alarm."""
+    done = 0
+    while done < len(path):
+        waiting = (k + done) % BLOCK
+        rows = min(len(path) - done, REVIEW_ROWS - (k + done) % REVIEW_ROWS)
+        for t in range(rows):
+            for component in range(WIDTH):
+                state[WAITING + (waiting + t) * WIDTH + component] = values[component, done + t]
+        blocks = (waiting + rows) // BLOCK
+        if blocks:
+            _take_blocks(settings, state, k + done - waiting, blocks)
+            for place in range(WAITING, WAITING + (waiting + rows) % BLOCK * WIDTH):
+                state[place] = state[place + blocks * BLOCK * WIDTH]
+        for t in range(rows):
+            complete = (waiting + t + 1) // BLOCK
+            path[done + t] = state[ODDS + complete - 1] if complete else state[PATH]
+        done += rows
+        state[PATH] = path[done - 1]
+    # So that the state does not depend on how the rows were cut.
+    for place in range(WAITING + (k + done) % BLOCK * WIDTH, ROOM):
+        state[place] = 0.0
