@@ -1,5 +1,6 @@
 """What `study` prints."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,6 +32,11 @@ def _with_error(value: float | None, error: float | None, digits: int) -> str | 
     return f"{value:.{digits}f}" + ("" if error is None else f" +- {error:.{digits}f}")
 
 
+def _rate_digits(result: Result) -> int:
+    """Enough to show a single run, since a study of a small level has few alarms."""
+    return max(math.ceil(math.log10(result["runs"])), 3)
+
+
 def study_text(title: str | None, results: Sequence[Result]) -> str:
     keys = grid_keys(results)
     measures = ["rate", "alarms", "interval / asked", "early", "median delay", "repeated", "median miss"]
@@ -42,7 +48,7 @@ def study_text(title: str | None, results: Sequence[Result]) -> str:
                 each["name"] or None,
                 *(plain(each.get(key)) for key in keys),
                 *(each[key] for key in ("runs", "failed", "measure")),
-                _with_error(each["rate"], each["rate_error"], 3),
+                _with_error(each["rate"], each["rate_error"], _rate_digits(each)),
                 each.get("alarms"),
                 _with_error(each.get("interval_ratio"), each.get("interval_ratio_error"), 2),
                 _with_error(each["early"], None, 3),

@@ -88,6 +88,7 @@ def test_a_study_measures_the_interval_and_the_delay():
     cells = [
         {"model": "normal"},
         {"model": "garch", "theta": [0.02, 0.08, 0.9], "innovations": "t:6"},
+        {"model": "latent-poisson"},
         {"model": "normal", "change": {"mu": 3}, "change_k": 300, "rows": 400},
     ]
     document = {"task": "standing", "false_alarm_every": "4y", "rows": 10_000, "runs": 4, "cells": cells}

@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, seqmon
 
 from seqmon.errors import UsageError
+from seqmon.output.study_report import study_text
 from seqmon.studies.design import read_cells
 from seqmon.studies.runner import run_study, summarise
 
@@ -92,3 +93,8 @@ def test_the_shipped_studies_run(path):
     shorter = {"rows": 300, "change_k": 100} if document.get("task") == "standing" else {"replicates": 20}
     cells = read_cells(document, {"runs": 1} | shorter, path.name)
     assert all(cell["failed"] == 0 for cell in run_study(cells, map, lambda done, total: None)[0])
+
+
+def test_one_alarm_in_many_runs_shows_in_the_table():
+    cell = read_cells({"model": "normal", "history": 50}, {}, "study")[0]
+    assert "0.0001 +- 0.0001" in study_text(None, [summarise(cell, [70.0] + [math.inf] * 9999)])

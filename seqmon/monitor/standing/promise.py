@@ -26,7 +26,7 @@ SHARES_BY_MEMORY = ((6.0, 25.0), (0.35, 0.03))
 LONGEST_MEMORY = 100.0
 # The limits of a latent model's scores have room for the doubts of a short history, which a renewed fit does not
 # need. They are cut to this share, by the model's memory; those of stochastic volatility to the second.
-LATENT_LIMITS_BY_MEMORY = ((2.5, 15.0), (0.83, 1.0))
+LATENT_LIMITS_BY_MEMORY = ((2.5, 15.0), (0.93, 1.0))
 LATENT_VOLATILITY_LIMITS = 0.89
 
 # A swing is the logarithm of the gauge's highest variance ratio in a spell, up to this bound.
