@@ -18,14 +18,16 @@ from seqmon.signals.trained import TrainedSignal
 # boundary must rise, since swings have exponential tails.
 MISSED_SWINGS = 4.0
 SWING_GROWTH = 1.8
+# Longer windows of residuals would take much of the time of an old monitor, to find a change of under 3%.
+LONGEST_WINDOW = 16_384
 # Under heavy tails, bursts of about this many rows pass limits beyond this height more often than normal rows do.
 BURST_ROWS, BURST_LIMIT = 64, 4.2
 # At a small level, a false alarm of a persistent process comes ever more from a history that hid its persistence.
 # So each tenth taken off the usual level takes this share of a tenth more off the limits' own.
 RARE_DOUBT = 0.9
-# The odds overshoot their limit, and so use about a third of their level. Doubt about persistence uses the rest, and
-# where there is none, they are given this many times as much.
-OVERSHOOT = 3.0
+# The odds overshoot their limit, and so use only a part of their level. They get the second multiple of it where
+# the persistence is in no doubt, and the first where it is, since storms then use the rest.
+DOUBTFUL_MULTIPLE, SURE_MULTIPLE = 0.75, 3.0
 # Beyond the usual level they use ever less of it, which this power of the level makes up for.
 LAX_POWER = 0.2
 
@@ -39,7 +41,7 @@ def _residual_widening(dynamics: VarianceDynamics, history: Floats, law: ScanLaw
     # The forecasts ignore a far shock, so the burst after a real one looks like a run, with a power law's chance.
     beyond = np.clip(law.limits / BURST_LIMIT - 1, 0.0, 0.5)
     bursts = 1 + min(2 * dynamics.heaviness, 1.0) * beyond / (1 + LENGTHS / BURST_ROWS)
-    return np.array([swings * bursts, swings])
+    return np.where(LENGTHS > LONGEST_WINDOW, np.inf, [swings * bursts, swings])
 
 
 def _limit_garch(
@@ -52,15 +54,16 @@ def _limit_garch(
     """Half of the level is for the signals of the fit, and half for those of the returns' sizes."""
     fitted = [each for each in signals if SIGNALS[each.name].needs_fit]
     persistent = min(memory_weight(dynamics.gap) / memory_weight(TYPICAL_GAP), 1.0)
-    level = options.level * min(options.level / USUAL_LEVEL, 1.0) ** (RARE_DOUBT * persistent)
-    level = max(level / 2 if 0 < len(fitted) < len(signals) else level, 1e-300)
+    share = max(options.level / 2 if 0 < len(fitted) < len(signals) else options.level, 1e-300)
+    level = max(share * min(options.level / USUAL_LEVEL, 1.0) ** (RARE_DOUBT * persistent), 1e-300)
     size_law = law_at_level(level, 2 if options.direction == "both" else 1, horizon)
     law = law_at_level(level, count_sides(fitted), horizon) if fitted else size_law
     growth = law.growth * SWING_GROWTH
     for each in signals:
         if isinstance(each.detector, OddsDetector):
             doubt = persistent * min(TYPICAL_ROWS / len(history), 1.0)
-            odds_level = level * OVERSHOOT ** (1 - doubt) * max(options.level / USUAL_LEVEL, 1.0) ** LAX_POWER
+            multiple = DOUBTFUL_MULTIPLE**doubt * SURE_MULTIPLE ** (1 - doubt)
+            odds_level = share * multiple * max(options.level / USUAL_LEVEL, 1.0) ** LAX_POWER
             each.detector.set_level(odds_level, *law.spending, law.critical, growth)
         elif each.signal.needs_fit:
             limits = ranked_limits(each, law, options) * _residual_widening(dynamics, history, law)

@@ -48,8 +48,10 @@ STORM_NOISE = 4.3
 # A storm takes at least this many rows. Shorter windows are the surge's alone, and cost this much more.
 STORM_WINDOW = 24
 SURGE_COST = 0.8
-# The shortest and longest window of each signal.
-WINDOW_RANGES = {"magnitude": (STORM_WINDOW, math.inf), "surge": (3, 48)}
+# Beside the odds, a storm costs this much more.
+STORM_COST = 0.3
+# The shortest and longest window of each component.
+WINDOW_RANGES = {"surge": (3, STORM_WINDOW - 1), "storm": (STORM_WINDOW, 96), "magnitude": (STORM_WINDOW, math.inf)}
 
 # The baseline's length is taken at this age.
 TYPICAL_AGE = 500
@@ -167,7 +169,7 @@ def memory_weight(gap: float) -> float:
     return math.log1p(1 / (MEMORY_ROWS * gap))
 
 
-def _costs(law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
+def _costs(component: str, law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
     memory = memory_weight(dynamics.gap)
     shortness = math.log(max(TYPICAL_ROWS / rows, 1.0))
     lengths = np.log(np.minimum(LENGTHS, LONGEST_COSTED) / MIDDLE_WINDOW)
@@ -175,6 +177,7 @@ def _costs(law: ScanLaw, dynamics: VarianceDynamics, rows: int) -> Floats:
     costs += memory * (MEMORY_COSTS + TAIL_COST * dynamics.heaviness)
     costs += memory * SHORTNESS_COST * shortness * np.clip(LENGTHS / (2 * MIDDLE_WINDOW), 0.4, 1.0)
     costs += np.where(LENGTHS < STORM_WINDOW, SURGE_COST, LENGTH_COSTS * memory * lengths)
+    costs += STORM_COST if component == "storm" else 0.0
     return np.maximum(costs, LEAST_COST)
 
 
@@ -183,10 +186,12 @@ def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, 
     reference = getattr(trained.detector, "reference", None)
     assert reference is not None
     walk = LogVariance.of(dynamics)
-    rise_costs, fall_costs = _costs(law, dynamics, rows)
+    assert trained.scores is not None
+    components = [trained.signal.components[source] for source in trained.scores.sources]
     history = np.array([float(rows)])
     limits = np.empty((len(reference.values), 2, len(LENGTHS)))
     for stream, seen in enumerate(reference.values):
+        rise_costs, fall_costs = _costs(components[stream], law, dynamics, rows)
         response = Response.of(trained, stream, dynamics.shocks[-MOST_SHOCKS:], seen.mean())
         noise = response.noise
         rises = response.reach(walk.excess(noise, LENGTHS, history, rise_costs))
@@ -201,8 +206,9 @@ def swing_limits(trained: TrainedSignal, dynamics: VarianceDynamics, rows: int, 
         limits[stream] = np.minimum(widening * rises, HIGHEST_SHARE * (HIGHEST - seen.mean())), widening * falls
         limits[stream] /= max(reference.spreads[stream], 1e-9)
     limits *= np.sqrt(LENGTHS / (1 + LENGTHS / (rows + TYPICAL_AGE)))
-    shortest, longest = WINDOW_RANGES[trained.name]
-    limits[:, :, (shortest > LENGTHS) | (longest < LENGTHS) | np.isinf(law.limits)] = np.inf
+    for stream, component in enumerate(components):
+        shortest, longest = WINDOW_RANGES[component]
+        limits[stream, :, (shortest > LENGTHS) | (longest < LENGTHS) | np.isinf(law.limits)] = np.inf
     if trained.name == "surge" and reference.sides is None:
         limits[:, 1] = np.inf
     return np.maximum(limits, LEAST_COST)

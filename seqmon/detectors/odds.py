@@ -21,7 +21,7 @@ from seqmon.detectors.odds_weights import (
     FEED,
     FORECAST,
     LADDER,
-    ROOM,
+    PROGRESS,
     RUNGS,
     SETTINGS,
     SQUARE,
@@ -84,10 +84,12 @@ def _student_law(squares: Floats, kurtosis: float) -> tuple[float, float, float]
 
 
 def _state(progress: Floats, lowest: Floats, weights: Floats) -> Floats:
-    """From what precedes the room to work in, the recursions of the lowest rung, and the table's rows that move."""
+    """From what is saved of its head, the recursions of the lowest rung, and the table's rows that move."""
     recursions = np.tile(lowest, RUNGS)
     recursions[layout.FLOOR] = np.outer(LADDER / LADDER[0], lowest[layout.FLOOR]).ravel()
-    return np.concatenate([progress, np.zeros(TABLE - ROOM), recursions.ravel(), weights.ravel()])
+    head = np.zeros(TABLE)
+    head[PROGRESS] = progress
+    return np.concatenate([head, recursions.ravel(), weights.ravel()])
 
 
 def _first_state(values: Floats) -> Floats:
@@ -96,7 +98,7 @@ def _first_state(values: Floats) -> Floats:
     # A floor sets the mean of 1 / variance (Nelson 1990), which a storm in the history hardly moves.
     floors = (gaps + reactions**2) / np.mean(1 / values[FORECAST])
     start = (np.outer(LADDER, floors) + reactions * values[FEED, :FIRST_ROWS].mean()) / (1 - decays)
-    progress = np.zeros(ROOM)
+    progress = np.zeros(len(PROGRESS))
     progress[[DYNAMICS, layout.TOTAL]] = len(prior), 1.0
     weights = np.array([start.ravel(), np.tile(prior, RUNGS), np.zeros(start.size)])
     return _state(progress, np.array([LADDER[0] * floors, reactions, decays]), weights)
@@ -131,17 +133,13 @@ class OddsDetector(Detector):
         self.settings[[layout.FADING, layout.CRITICAL, layout.GROWTH]] = fading, critical, growth
         self.settings[layout.NEGLIGIBLE] = min(NEGLIGIBLE * level, MOST_NEGLIGIBLE)
         drop_negligible(self.state, self.settings[layout.NEGLIGIBLE])
-        self.state = _state(self.state[:ROOM], *self._parts())
+        self.state = _state(self.state[PROGRESS], *self._parts())
 
     def _parts(self) -> tuple[Floats, Floats]:
         """The recursions of the lowest rung, and the variances and weights of all guesses."""
         table = table_of(self.state)
         dynamics = int(self.state[DYNAMICS])
         return table[: layout.VARIANCE, :dynamics], table[layout.VARIANCE :, : RUNGS * dynamics]
-
-    @property
-    def growth(self) -> float:
-        return float(self.settings[layout.GROWTH])
 
     @property
     def watched(self) -> list[int]:
@@ -154,14 +152,14 @@ class OddsDetector(Detector):
         return path
 
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
-        return rising_boundary(k, rows, self.growth)
+        return rising_boundary(k, rows, float(self.settings[layout.GROWTH]))
 
     def fitted_document(self) -> Document:
         return {"settings": packed(self.settings)}
 
     def progress_document(self) -> Document:
         lowest, weights = self._parts()
-        return {"progress": packed(self.state[:ROOM]), "dynamics": packed(lowest), "weights": packed(weights)}
+        return {"progress": packed(self.state[PROGRESS]), "dynamics": packed(lowest), "weights": packed(weights)}
 
     @classmethod
     def restore(cls, fitted: Document, progress: Document, options: MonitorOptions) -> Self:

@@ -22,13 +22,17 @@ SQUARE, FEED, LINGERING, FORECAST = range(4)
 BLOCK = 8
 # Once in this many rows, dynamics without weight are dropped. So an old monitor has little left to compute.
 REVIEW_ROWS = 256
+_BLOCK_ENDS = np.arange(BLOCK, REVIEW_ROWS + 1.0, BLOCK)
 
 # The ladder's rungs, the one that the history suggests, and the logarithm of the factor from each to the next.
 RUNGS, USUAL_RUNG, RUNG_STEP = 24, 10, 0.25
-LADDER = np.exp(RUNG_STEP * (np.arange(RUNGS) - USUAL_RUNG))
-# The jumps in rungs, and their shares of the level. Large rises get the most, since they are the urgent ones.
-JUMPS = (-6, -4, 3, 5, 7, 9)
-JUMP_SHARES = (0.13, 0.19, 0.14, 0.14, 0.18, 0.22)
+# The top rungs are this much further apart, so that even a huge rise has a guess that suits it.
+TOP_RUNGS, TOP_STEP = 4, 0.5
+_RUNGS = np.arange(RUNGS)
+LADDER = np.exp(RUNG_STEP * (_RUNGS - USUAL_RUNG) + TOP_STEP * np.maximum(_RUNGS + 1 - RUNGS + TOP_RUNGS, 0))
+# The jumps in rungs, and their shares of the level.
+JUMPS = (-6, -4, 3, 5, 7, 9, 12)
+JUMP_SHARES = (0.18, 0.26, 0.15, 0.12, 0.13, 0.13, 0.03)
 
 # The odds are scaled to be these at an alarm, whatever the level.
 ALARM_ODDS = 30.0
@@ -39,13 +43,15 @@ LEAST_WEIGHT = 1e-100
 # The settings: the law of the shocks; the weight that jumps at the first row, and the power of the age by which
 # that falls; the share of the weight below which dynamics are dropped; and the boundary.
 FREEDOM, SQUARE_SCALE, TRUST, JUMP_RATE, FADING, NEGLIGIBLE, CRITICAL, GROWTH, SETTINGS = range(9)
-# The state: the number of dynamics, the total weight and the path; then each row's first three components, while it
-# waits for its block; then a table. Between these two is room to work in, for the rows and odds up to a review.
-DYNAMICS, TOTAL, PATH, WAITING = range(4)
+# The state: the number of dynamics and the total weight; for each of the first three components, room for the rows up
+# to a review, where they wait for their block; the path, and room for the odds of those blocks; and a table.
+DYNAMICS, TOTAL, WAITING = range(3)
 WIDTH = FORECAST
-ROOM = WAITING + WIDTH * BLOCK
-ODDS = WAITING + WIDTH * REVIEW_ROWS
+PATH = WAITING + WIDTH * REVIEW_ROWS
+ODDS = PATH + 1
 TABLE = ODDS + REVIEW_ROWS // BLOCK
+# The places before the table that must be saved.
+PROGRESS = np.append([DYNAMICS, TOTAL, PATH], np.add.outer(range(WAITING, PATH, REVIEW_ROWS), range(BLOCK - 1)))
 # The table's rows. Its columns are the guesses: all dynamics at the lowest rung, then all at the next.
 FLOOR, REACTION, DECAY, VARIANCE, STEADY, CHANGED, TABLE_ROWS = range(7)
 
@@ -73,7 +79,7 @@ def _weigh(settings: Floats, state: Floats, blocks: int, rate: float) -> None:
             jumping = rate * JUMP_SHARES[index]
             for i in at_once(RUNGS * dynamics - abs(shift)):
                 table[CHANGED, shifted(i, max(shift, 0))] += jumping * table[STEADY, shifted(i, max(-shift, 0))]
-        first = WAITING + block * BLOCK * WIDTH
+        first = WAITING + block * BLOCK
         share = 1 / state[TOTAL]
         steady = 0.0
         changed = 0.0
@@ -82,11 +88,12 @@ def _weigh(settings: Floats, state: Floats, blocks: int, rate: float) -> None:
             product = 1.0
             widened_product = 1.0
             for t in range(BLOCK):
-                row = first + t * WIDTH
-                forecast = variance + state[row + LINGERING]
+                forecast = variance + state[first + t + LINGERING * REVIEW_ROWS]
+                square = state[first + t + SQUARE * REVIEW_ROWS]
+                feed = state[first + t + FEED * REVIEW_ROWS]
                 product = product * forecast
-                widened_product = widened_product * (forecast + scale * state[row + SQUARE])
-                variance = (table[FLOOR, i] + table[REACTION, i] * state[row + FEED]) + table[DECAY, i] * variance
+                widened_product = widened_product * (forecast + scale * square)
+                variance = (table[FLOOR, i] + table[REACTION, i] * feed) + table[DECAY, i] * variance
             table[VARIANCE, i] = variance
             likelihood = exp(power * log(product) - widened_power * log(widened_product))
             table[STEADY, i] = (share * table[STEADY, i] + LEAST_WEIGHT) * likelihood
@@ -120,9 +127,11 @@ def _take_blocks(settings: Floats, state: Floats, k: int, blocks: int) -> None:
     """Those that wait after row k and before a review. Each one's path takes the place of its odds."""
     middle = (k // REVIEW_ROWS + 0.5) * REVIEW_ROWS
     _weigh(settings, state, blocks, BLOCK * settings[JUMP_RATE] * (1 + middle / STEADY_ROWS) ** -settings[FADING])
-    for block in range(blocks):
-        shape = rising_shape(float(k + (block + 1) * BLOCK), settings[GROWTH])
-        state[ODDS + block] = settings[CRITICAL] * shape * math.sqrt(log(1 + state[ODDS + block]) / _AT_ALARM)
+    critical = settings[CRITICAL]
+    growth = settings[GROWTH]
+    for block in at_once(blocks):
+        height = np.sqrt(log(1 + state[shifted(block, ODDS)]) * (1 / _AT_ALARM))
+        state[shifted(block, ODDS)] = critical * rising_shape(k + _BLOCK_ENDS[block], growth) * height
     if (k + blocks * BLOCK) % REVIEW_ROWS == 0 and state[DYNAMICS] > 1:
         drop_negligible(state, settings[NEGLIGIBLE])
 
@@ -134,19 +143,16 @@ def follow_odds(values: Floats, settings: Floats, state: Floats, k: int, path: F
     while done < len(path):
         waiting = (k + done) % BLOCK
         rows = min(len(path) - done, REVIEW_ROWS - (k + done) % REVIEW_ROWS)
-        for t in range(rows):
-            for component in range(WIDTH):
-                state[WAITING + (waiting + t) * WIDTH + component] = values[component, done + t]
+        for component in range(WIDTH):
+            for t in at_once(rows):
+                state[shifted(t, WAITING + component * REVIEW_ROWS + waiting)] = values[component, shifted(t, done)]
         blocks = (waiting + rows) // BLOCK
         if blocks:
             _take_blocks(settings, state, k + done - waiting, blocks)
-            for place in range(WAITING, WAITING + (waiting + rows) % BLOCK * WIDTH):
-                state[place] = state[place + blocks * BLOCK * WIDTH]
+            for first in range(WAITING, PATH, REVIEW_ROWS):
+                for place in range(first, first + (waiting + rows) % BLOCK):
+                    state[place] = state[place + blocks * BLOCK]
         for t in range(rows):
-            complete = (waiting + t + 1) // BLOCK
-            path[done + t] = state[ODDS + complete - 1] if complete else state[PATH]
+            path[shifted(t, done)] = state[shifted((waiting + t + 1) // BLOCK, PATH)]
         done += rows
         state[PATH] = path[done - 1]
-    # So that the state does not depend on how the rows were cut.
-    for place in range(WAITING + (k + done) % BLOCK * WIDTH, ROOM):
-        state[place] = 0.0

@@ -152,7 +152,7 @@ def _settings(monitor: MonitorRecord) -> Floats:
     settings[SHIFT] = fit.units.shift[0]
     settings[SCALE] = fit.units.scale[0]
     settings[HISTORY] = monitor.n
-    settings[GROWTH] = getattr(monitor.signals[0].detector, "growth", 0.0)
+    settings[GROWTH] = max(getattr(each.detector, "growth", 0.0) for each in monitor.signals)
     settings[PREVIOUS] = 0.0 if previous is None else previous[0]
     settings[WAS_STILL] = True
     return settings

@@ -23,8 +23,6 @@ class Signal(ABC):
     name: ClassVar[str]
     needs_fit: ClassVar[bool] = True
     """Whether its values depend on `theta`."""
-    ignores_outliers: ClassVar[bool] = False
-    """Whether a lone outlier leaves its values as they are."""
 
     @classmethod
     def suits(cls, model: Model) -> bool:
@@ -52,6 +50,10 @@ class Signal(ABC):
     def directed(self) -> list[int]:
         """Those that `--direction` is about: the levels, or for a volatility model those that follow volatility."""
         return [] if self.model.is_volatility else self.levels
+
+    def ignores_outliers(self, component: int) -> bool:
+        """Whether a lone outlier leaves this component's values as they are."""
+        return False
 
     def skew(self, component: int) -> float:
         """How far a component feeds on itself, as products of neighbouring rows do.

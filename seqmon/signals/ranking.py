@@ -159,8 +159,8 @@ def train_scores(
             constants.append(unranked_stream(component, centre=float(np.mean(own - values[component]))))
         else:
             constants.append(ranked_stream(component, own, is_level=component in signal.levels))
-    if signal.ignores_outliers:
-        constants = [without_run_rule(each) for each in constants]
+        if signal.ignores_outliers(component):
+            constants[-1] = without_run_rule(constants[-1])
     # Only a fit carries a wrong value on to later rows.
     echoes = history.echoes if signal.needs_fit else [0] * len(streams)
     if len(echoes) != len(streams):

@@ -7,12 +7,12 @@ from seqmon.numerics.kernels import kernel
 from seqmon.signals.magnitude import Magnitude
 from seqmon.signals.residual_parts import ResidualParts
 from seqmon.signals.sizes import CENTRE, LAST_SIZES, TYPICAL, log_size
-from seqmon.signals.surge import LogSurge
-from seqmon.signals.tracked_size import STATE, VARIANCE, TrackedSize, tracked_size
+from seqmon.signals.surge import LogSurge, SurgeAndStorm
+from seqmon.signals.tracked_size import STATE, VARIANCE, TrackedSize, next_variance
 from seqmon.signals.trained import TrainedSignal
 
 RESIDUAL, RESIDUAL_SIZE, TRACKED_SIZE, MAGNITUDE, SURGE = range(5)
-_KINDS = {TrackedSize: TRACKED_SIZE, Magnitude: MAGNITUDE, LogSurge: SURGE}
+_KINDS = {TrackedSize: [TRACKED_SIZE], Magnitude: [MAGNITUDE], LogSurge: [SURGE], SurgeAndStorm: [SURGE, MAGNITUDE]}
 # A recipe is a signal's state, or a residual's value at 0 and its slope; and last its kind.
 KIND = STATE
 # The models whose residual is a straight line in the observation.
@@ -24,8 +24,9 @@ def row_value(value: float, recipe: Floats) -> float:
     """A component's value at a standardised observation. The recipe's state moves on."""
     kind = recipe[KIND]
     if kind == TRACKED_SIZE:
-        size, recipe[VARIANCE] = tracked_size(value, recipe[VARIANCE], recipe)
-        return size
+        variance = recipe[VARIANCE]
+        recipe[VARIANCE] = next_variance(value, variance, recipe)
+        return np.sqrt(value * value / variance)
     if kind <= RESIDUAL_SIZE:
         residual = recipe[0] + recipe[1] * value
         return residual if kind == RESIDUAL else abs(residual)
@@ -44,8 +45,8 @@ def recipes_of(trained: TrainedSignal) -> Floats | None:
     model = signal.model
     recipes = np.zeros((len(signal.components), KIND + 1))
     if type(signal) in _KINDS:
-        recipes[0, : len(trained.state)] = trained.state
-        recipes[0, KIND] = _KINDS[type(signal)]
+        recipes[:, : len(trained.state)] = trained.state
+        recipes[:, KIND] = _KINDS[type(signal)]
         return recipes
     if type(signal) is not ResidualParts or model.name not in _LINEAR_MODELS or model.has_normal_residuals:
         return None

@@ -10,12 +10,14 @@ import numpy as np
 
 from seqmon.arrays import Floats
 from seqmon.detectors.odds_weights import COMPONENTS, FEED, FORECAST, LINGERING, SQUARE
+from seqmon.models.base import Model
 from seqmon.models.garch.dynamics import tick_of
 from seqmon.numerics.checks import is_finite
 from seqmon.numerics.kernels import fastest, kernel
 from seqmon.numerics.kernels.elementary import scalars
+from seqmon.options import MonitorOptions
 from seqmon.signals import tracked_size
-from seqmon.signals.tracked_size import DECAY, FALL_REACTION, FLOOR, RISE_REACTION, VARIANCE, TrackedSize
+from seqmon.signals.tracked_size import DECAY, FALL_REACTION, FLOOR, RISE_REACTION, VARIANCE, TrackedSize, is_trackable
 
 # In variances: a square beyond the first is far and feeds the forecasts as the second. Beyond the third it is wild.
 FAR, FAR_FEED, WILD = 12.0, 2.0, 30.0
@@ -81,6 +83,11 @@ def sort_shocks(values: Floats, state: Floats, out: Floats) -> None:
     rates[AFTER_EFFECT] = effect
     rates[REAL_ODDS] = odds
     rates[LAST_FAR] = last_far
+
+
+def has_odds(model: Model, options: MonitorOptions) -> bool:
+    """Whether the scan leaves lasting changes of volatility to the odds, which know how long its swings are."""
+    return is_trackable(model, options) and not options.is_directed
 
 
 class SortedShocks(TrackedSize):

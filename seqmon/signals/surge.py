@@ -9,6 +9,7 @@ from seqmon.arrays import Floats
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 from seqmon.signals.sizes import LAST_SIZES, TYPICAL, SizeSignal, log_size
+from seqmon.signals.sorted_shocks import has_odds
 
 # In medians, which is 20 standard deviations. Without a limit the surge would have no variance under heavy tails.
 SURGE_LIMIT = 30.0
@@ -16,7 +17,9 @@ SURGE_LIMIT = 30.0
 
 class Surge(SizeSignal):
     name = "surge"
-    ignores_outliers = True
+
+    def ignores_outliers(self, component: int) -> bool:
+        return component == 0
 
     def _smaller_sizes(self, data: Floats, state: Floats) -> Floats:
         sizes = np.empty(2 + len(data))
@@ -31,7 +34,7 @@ class Surge(SizeSignal):
         return np.square(smaller, out=smaller)[None, :]
 
     def for_ranking(self, options: MonitorOptions) -> Signal:
-        return LogSurge(self.model, self.theta)
+        return (SurgeAndStorm if has_odds(self.model, options) else LogSurge)(self.model, self.theta)
 
 
 class LogSurge(Surge):
@@ -39,3 +42,14 @@ class LogSurge(Surge):
 
     def values(self, data: Floats, state: Floats) -> Floats:
         return log_size(self._smaller_sizes(data, state), state[TYPICAL])[None, :]
+
+
+class SurgeAndStorm(LogSurge):
+    """With the magnitude too, for storms of some weeks. The odds leave those out, since they do not last."""
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return "surge", "storm"
+
+    def values(self, data: Floats, state: Floats) -> Floats:
+        return np.vstack([super().values(data, state), log_size(self.sizes(data, state), state[TYPICAL])])

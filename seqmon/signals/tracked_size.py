@@ -15,7 +15,7 @@ from seqmon.models.garch.dynamics import USUAL_LEVEL, garch_in, variance_dynamic
 from seqmon.models.garch.model import SHOCK_CAP
 from seqmon.numerics.checks import is_finite
 from seqmon.numerics.kernels import fastest, kernel
-from seqmon.numerics.kernels.elementary import scalars
+from seqmon.numerics.kernels.elementary import at_once, scalars
 from seqmon.options import MonitorOptions
 from seqmon.signals.base import Signal
 
@@ -32,23 +32,26 @@ FLOOR, RISE_REACTION, FALL_REACTION, DECAY, VARIANCE, STATE = range(6)
 
 
 @kernel
-def tracked_size(value: float, variance: float, state: Floats) -> tuple[float, float]:
-    """The size of a return that had this variance, and the variance of the next."""
+def next_variance(value: float, variance: float, state: Floats) -> float:
+    """After a return that had this variance."""
     square = value * value
     counted = FAR_SHOCK**2 * variance if square > SHOCK_CAP**2 * variance else square
     reaction = state[RISE_REACTION + (value < 0)]
-    return math.sqrt(square / variance), (state[FLOOR] + reaction * counted) + state[DECAY] * variance
+    return (state[FLOOR] + reaction * counted) + state[DECAY] * variance
 
 
 @kernel
 def _tracked_sizes(values: Floats, state: Floats, out: Floats) -> None:
     returns = scalars(values)
     rates = scalars(state)
-    sizes = scalars(out)
+    variances = scalars(out)
     variance = rates[VARIANCE]
     for t in range(len(out)):
-        sizes[t], variance = tracked_size(returns[t], variance, rates)
+        variances[t] = variance
+        variance = next_variance(returns[t], variance, rates)
     rates[VARIANCE] = variance
+    for t in at_once(len(out)):
+        out[t] = np.sqrt(values[t] * values[t] / out[t])
 
 
 def is_trackable(model: Model, options: MonitorOptions) -> bool:

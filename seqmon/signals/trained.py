@@ -20,8 +20,7 @@ from seqmon.signals.normal_scores import NormalScores
 from seqmon.signals.ranking import History, train_scores
 from seqmon.signals.registry import SIGNALS, offered_signals
 from seqmon.signals.residual_parts import ResidualParts
-from seqmon.signals.sorted_shocks import SortedShocks
-from seqmon.signals.tracked_size import is_trackable
+from seqmon.signals.sorted_shocks import SortedShocks, has_odds
 
 
 @dataclass
@@ -75,7 +74,7 @@ class TrainedSignal:
         detector = family.restore(fitted, progress, options)
         state = unpacked(progress["state"]).copy()
         if family is OddsDetector:
-            require(fitted["name"] == SortedShocks.name and is_trackable(model, options), "signal")
+            require(fitted["name"] == SortedShocks.name and has_odds(model, options), "signal")
             signal = SortedShocks(signal.model, signal.theta)
         if "ranks" not in fitted:
             return cls(signal, state, detector)
@@ -155,8 +154,7 @@ def train(model: Model, name: str, theta: Floats, history: Floats | History, opt
         theta = model.watched_theta(theta, history.data)
     family = DETECTORS[chosen_detector(model, options)]
     signal = SIGNALS[name](model, theta)
-    # The scan leaves the swings of GARCH volatility to the odds, which know how long they last.
-    if family.takes_ranks and name == SortedShocks.name and is_trackable(model, options) and not options.is_directed:
+    if family.takes_ranks and name == SortedShocks.name and has_odds(model, options):
         family = OddsDetector
         signal = SortedShocks(model, theta)
     is_ranked = family.takes_ranks or options.is_directed

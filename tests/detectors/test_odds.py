@@ -117,5 +117,5 @@ def test_compiled_and_plain_kernels_agree(monkeypatch):
 def test_a_damaged_state_is_refused(part, damage):
     odds = trained()
     progress = odds.progress_document()
-    with pytest.raises(ValueError, match=r"cannot be right|cannot reshape"):
+    with pytest.raises(ValueError, match=r"cannot be right|shape"):
         OddsDetector.restore(odds.fitted_document(), progress | {part: damage(progress[part])}, None).check(4)
