@@ -22,6 +22,8 @@ SQUARE, FEED, LINGERING, FORECAST = range(4)
 BLOCK = 8
 # Once in this many rows, dynamics without weight are dropped. So an old monitor has little left to compute.
 REVIEW_ROWS = 256
+# From a review at this age on, weight jumps only once in so many blocks, since that is then much of the work.
+OLD_ROWS, OLD_STRIDE = 128 * REVIEW_ROWS, 4
 _BLOCK_ENDS = np.arange(BLOCK, REVIEW_ROWS + 1.0, BLOCK)
 
 # The ladder's rungs, the one that the history suggests, and the logarithm of the factor from each to the next.
@@ -63,7 +65,7 @@ def table_of(state: Floats) -> Floats:
 
 
 @summing_kernel
-def _weigh(settings: Floats, state: Floats, blocks: int, rate: float) -> None:
+def _weigh(settings: Floats, state: Floats, k: int, blocks: int, rate: float) -> None:
     """For each waiting block: let `rate` of the weight jump, multiply by Student's likelihood, and note the odds.
 
     It is one function because calls would take longer than the work, once few dynamics are left.
@@ -73,10 +75,12 @@ def _weigh(settings: Floats, state: Floats, blocks: int, rate: float) -> None:
     scale = settings[SQUARE_SCALE]
     power = settings[TRUST] * settings[FREEDOM] / 2
     widened_power = power + settings[TRUST] / 2
+    stride = 1 if k < OLD_ROWS else OLD_STRIDE
     for block in range(blocks):
-        for index in range(len(JUMPS)):
+        is_due = stride == 1 or (k // BLOCK + block) % OLD_STRIDE == 0
+        for index in range(len(JUMPS) if is_due else 0):
             shift = JUMPS[index] * dynamics
-            jumping = rate * JUMP_SHARES[index]
+            jumping = stride * rate * JUMP_SHARES[index]
             for i in at_once(RUNGS * dynamics - abs(shift)):
                 table[CHANGED, shifted(i, max(shift, 0))] += jumping * table[STEADY, shifted(i, max(-shift, 0))]
         first = WAITING + block * BLOCK
@@ -126,7 +130,7 @@ def drop_negligible(state: Floats, share: float) -> None:
 def _take_blocks(settings: Floats, state: Floats, k: int, blocks: int) -> None:
     """Those that wait after row k and before a review. Each one's path takes the place of its odds."""
     middle = (k // REVIEW_ROWS + 0.5) * REVIEW_ROWS
-    _weigh(settings, state, blocks, BLOCK * settings[JUMP_RATE] * (1 + middle / STEADY_ROWS) ** -settings[FADING])
+    _weigh(settings, state, k, blocks, BLOCK * settings[JUMP_RATE] * (1 + middle / STEADY_ROWS) ** -settings[FADING])
     critical = settings[CRITICAL]
     growth = settings[GROWTH]
     for block in at_once(blocks):

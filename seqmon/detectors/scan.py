@@ -37,6 +37,17 @@ def _fill_shape(counts: Floats, growth: float) -> None:
         counts[t] = rising_shape(counts[t], growth)
 
 
+@kernel
+def _fill_path(squares: Floats, path: Floats) -> None:
+    for t in at_once(len(path)):
+        path[t] = np.abs(squares[0, t])
+    for stream in range(1, len(squares)):
+        for t in at_once(len(path)):
+            path[t] = np.maximum(path[t], np.abs(squares[stream, t]))
+    for t in at_once(len(path)):
+        path[t] = np.sqrt(path[t])
+
+
 def rising_boundary(k: int, rows: int, growth: float) -> Floats | None:
     """`rising_shape` at k + 1, k + 2, ...; None where it is flat."""
     if not growth:
@@ -108,9 +119,9 @@ class ScanDetector(Detector):
 
     def advance(self, values: Floats, n: int, k: int) -> Floats:
         squares = self.signed_squares(values, n, k)
-        np.abs(squares, out=squares)
-        path = squares[0] if len(squares) == 1 else squares.max(axis=0)
-        return np.sqrt(path, out=path)
+        path = np.empty(values.shape[1])
+        fastest(_fill_path, len(path), 0.02)(squares, path)
+        return path
 
     def boundary_shape(self, n: int, k: int, rows: int) -> Floats | None:
         return rising_boundary(k, rows, self.growth)

@@ -21,11 +21,15 @@ class Surge(SizeSignal):
     def ignores_outliers(self, component: int) -> bool:
         return component == 0
 
-    def _smaller_sizes(self, data: Floats, state: Floats) -> Floats:
+    def _with_last_sizes(self, data: Floats, state: Floats) -> Floats:
         sizes = np.empty(2 + len(data))
         sizes[:2] = state[LAST_SIZES:]
         self.sizes(data, state, out=sizes[2:])
         state[LAST_SIZES:] = sizes[-2:]
+        return sizes
+
+    def _smaller_sizes(self, data: Floats, state: Floats) -> Floats:
+        sizes = self._with_last_sizes(data, state)
         return np.minimum(sizes[2:], sizes[:-2])
 
     def values(self, data: Floats, state: Floats) -> Floats:
@@ -52,4 +56,9 @@ class SurgeAndStorm(LogSurge):
         return "surge", "storm"
 
     def values(self, data: Floats, state: Floats) -> Floats:
-        return np.vstack([super().values(data, state), log_size(self.sizes(data, state), state[TYPICAL])])
+        # The smaller of two logarithms is that of the smaller size.
+        logs = log_size(self._with_last_sizes(data, state), state[TYPICAL])
+        values = np.empty((2, len(data)))
+        np.minimum(logs[2:], logs[:-2], out=values[0])
+        values[1] = logs[2:]
+        return values

@@ -35,9 +35,11 @@ FLOOR, RISE_REACTION, FALL_REACTION, DECAY, VARIANCE, STATE = range(6)
 def next_variance(value: float, variance: float, state: Floats) -> float:
     """After a return that had this variance."""
     square = value * value
-    counted = FAR_SHOCK**2 * variance if square > SHOCK_CAP**2 * variance else square
     reaction = state[RISE_REACTION + (value < 0)]
-    return (state[FLOOR] + reaction * counted) + state[DECAY] * variance
+    # Both at once, so that the next row need not wait for the comparison before it multiplies.
+    usual = (state[FLOOR] + reaction * square) + state[DECAY] * variance
+    after_far = state[FLOOR] + (reaction * FAR_SHOCK**2 + state[DECAY]) * variance
+    return after_far if square * (1 / SHOCK_CAP**2) > variance else usual
 
 
 @kernel
