@@ -34,6 +34,18 @@ def test_a_lasting_change_of_persistent_volatility_takes_months_at_any_age(age, 
     assert 50 < np.median(alarms) - age < 220
 
 
+@pytest.mark.parametrize("factor", [5, 10, 20])
+def test_a_huge_rise_is_reported_at_a_portfolios_share_of_the_level(factor):
+    scales = np.repeat([1, factor], [1100, 1900])
+    assert all(alarm_after(1000, persistent(3000, seed) * scales, level=5e-5) for seed in range(5))
+
+
+def test_a_crash_that_passes_is_reported():
+    scales = np.repeat([1, 6, 1], [1200, 40, 100])
+    alarms = [alarm_after(1000, persistent(len(scales), seed) * scales) or np.inf for seed in range(21)]
+    assert 200 < np.median(alarms) <= 240
+
+
 def with_misprint(returns):
     return returns + 300 * (np.eye(1, len(returns), 400) - np.eye(1, len(returns), 401))[0]
 

@@ -56,6 +56,8 @@ def test_files_of_format_1_open_and_resume(run):
         ("standing-json", "metric.csv --state standing.json"),
         ("fixed-json", "shares.csv -m monitor.json --state fixed.json"),
         ("monitors-db", "shares.csv metric.csv -m monitors.db"),
+        ("rises-json", "shares.csv -m rises.json"),
+        ("lags-json", "metric.csv -m lags.json"),
     ],
 )
 def test_files_of_format_2_open_and_resume(run, name, arguments):
