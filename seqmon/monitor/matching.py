@@ -15,11 +15,21 @@ TELLING_ROWS = 3
 REVISED_ROWS = 2
 VARIED_VALUES = 12
 LONG_MATCH = 30
+# In typical distances from the median.
+WIDEST_SPREAD = 5.0
+
+
+def _spread(column: Floats) -> float:
+    """The standard deviation, unless a few huge values rule it. Beside those, all other rows would look equal."""
+    ordered = np.sort(column[~np.isnan(column)])
+    distances = np.abs(ordered - ordered[len(ordered) // 2])
+    moves = np.sort(distances[distances > 0])
+    return min(float(ordered.std()), WIDEST_SPREAD * moves[len(moves) // 2]) if len(moves) else 0.0
 
 
 def _tolerance(known: Floats, rescalable: bool) -> Floats:
     """Prices that were rescaled after a split were also rounded anew, which moves their returns."""
-    return (0.25 if rescalable else 0.02) * np.nanstd(known, axis=0)
+    return (0.25 if rescalable else 0.02) * np.array([_spread(column) for column in known.reshape(len(known), -1).T])
 
 
 def _alike(values: Floats, known: Floats, rescalable: bool) -> bool:

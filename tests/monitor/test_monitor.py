@@ -261,3 +261,13 @@ def test_a_history_end_long_after_the_data_is_pointed_out(sp500_prices):
         "all of them are history"
         in seqmon.fit(sp500_prices["2015":], history_end="2030", preset="published").warnings[0]
     )
+
+
+@pytest.mark.filterwarnings("ignore::seqmon.SeqmonWarning")
+@pytest.mark.parametrize("row", [3, 295])
+@pytest.mark.parametrize("code", [9999.0, 1e30])
+def test_a_huge_value_in_the_history_does_not_make_new_rows_look_old(row, code):
+    values = np.random.default_rng(0).normal(size=500)
+    values[row] = code
+    monitor = seqmon.fit(values[:300], model="normal")
+    assert len(monitor.run(values[300:]).k) == 200
