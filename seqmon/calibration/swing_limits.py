@@ -18,6 +18,7 @@ import numpy as np
 from seqmon.arrays import Floats
 from seqmon.calibration.limits.scan import LENGTHS, ScanLaw
 from seqmon.models.garch.dynamics import LEAST_REACTION, VarianceDynamics
+from seqmon.numerics.autocorrelation import carried_pairs
 from seqmon.signals.normal_scores import FAR, HIGHEST
 from seqmon.signals.trained import TrainedSignal
 
@@ -66,7 +67,7 @@ HIGHEST_SHARE = 0.8
 
 def cautious(fitted: VarianceDynamics, rows: int, level: float) -> VarianceDynamics:
     """Dynamics with swings as wide and long as a history of this length leaves plausible."""
-    gap = max(math.sqrt(fitted.gap) - fitted.doubt(rows, level), 0.0) ** 2
+    gap = fitted.gap_less(fitted.doubt(rows, level))
     shortness = min(TYPICAL_ROWS / rows, 1.0)
     weight = TYPICAL_WEIGHT * shortness * PERSISTENT_GAP / (PERSISTENT_GAP + gap)
     # Reacting to falls alone moves the variance as much as this reaction to all shocks does.
@@ -107,7 +108,7 @@ class LogVariance:
     def window_moments(self, noise: Floats, lengths: Floats) -> tuple[Floats, Floats, Floats]:
         """Over windows of these lengths: the variance of the mean of x, its covariance with the noise's, and that."""
         carry = self.carry
-        pairs = (lengths - (1 - carry**lengths) / (1 - carry)) / ((1 - carry) * lengths**2)
+        pairs = carried_pairs(carry, lengths) / lengths
         own = self.steps.var() / (1 - carry**2) * (1 / lengths + 2 * carry * pairs) + 1e-18
         # The surge also takes in the shock two rows back.
         shared = (noise @ self.steps + noise[2:] @ self.steps[:-2]) / len(noise)

@@ -13,6 +13,7 @@ from seqmon.models.sampling import sampling_of
 from seqmon.models.units import median, robust_size
 from seqmon.monitor.record import MonitorRecord
 from seqmon.monitor.scoring import rows_to_alarm
+from seqmon.monitor.standing.baseline import significant
 from seqmon.signals.ranking import takes
 
 # An odd number, so that the median is one of them. It is then right to about a fifth.
@@ -22,6 +23,7 @@ LEAD_ROWS = 64
 # A standing watch renews its fit, which these runs do not, so they follow it less far.
 MOST_ROWS, MOST_STANDING_ROWS = 2000, 250
 FIRST_BLOCK = 64
+TOLD_DIGITS = 2
 
 Draw = Callable[[], Floats]
 """Simulates standardised rows like the history's."""
@@ -42,10 +44,6 @@ class ExpectedDelay:
     median_delay: int | None
     """None if most runs had no alarm `within` so many observations."""
     within: int
-
-
-def _rounded(amount: float) -> float:
-    return float(f"{amount:.2g}")
 
 
 def _times(words: str, factor: float, centre: float = 0.0, is_directed: bool = True) -> TrialChange:
@@ -75,9 +73,10 @@ def _of_measurements(monitor: MonitorRecord, history: Floats) -> list[TrialChang
     spread = float(fit.theta[-1]) if has_errors else robust_size(history[:, 0] - centre)
     side, move = (-1, "fall") if monitor.options.direction == "down" else (1, "rise")
     amount = spread * fit.units.scale[0]
+    small, large = (significant(times * amount, TOLD_DIGITS) for times in (1, 3))
     changes = [
-        _plus(f"a {move} of the mean by {_rounded(amount):,g} (one standard deviation)", side * spread),
-        _plus(f"a {move} by {_rounded(3 * amount):,g}", 3 * side * spread),
+        _plus(f"a {move} of the mean by {small:,g} (one standard deviation)", side * spread),
+        _plus(f"a {move} by {large:,g}", 3 * side * spread),
     ]
     return changes if has_errors else [*changes, _times("a doubling of the spread", 2.0, centre, is_directed=False)]
 
@@ -132,7 +131,7 @@ def _median_delay(
             return None
     true_delays = sorted(each for each in delays if each > 0)
     middle = true_delays[len(true_delays) // 2] if true_delays else math.inf
-    return None if math.isinf(middle) else int(_rounded(middle))
+    return None if math.isinf(middle) else int(significant(middle, TOLD_DIGITS))
 
 
 def expected_delays(monitor: MonitorRecord) -> list[ExpectedDelay]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seqmon.arrays import Floats
+from seqmon.models.units import median
 from seqmon.monitor.memory import Position
 
 # Vendors' adjusted prices drift by about 1e-5 between downloads. A difference counts from ten times that.
@@ -21,10 +22,10 @@ WIDEST_SPREAD = 5.0
 
 def _spread(column: Floats) -> float:
     """The standard deviation, unless a few huge values rule it. Beside those, all other rows would look equal."""
-    ordered = np.sort(column[~np.isnan(column)])
-    distances = np.abs(ordered - ordered[len(ordered) // 2])
-    moves = np.sort(distances[distances > 0])
-    return min(float(ordered.std()), WIDEST_SPREAD * moves[len(moves) // 2]) if len(moves) else 0.0
+    values = column[~np.isnan(column)]
+    distances = np.abs(values - median(values))
+    moves = distances[distances > 0]
+    return min(float(values.std()), WIDEST_SPREAD * median(moves)) if len(moves) else 0.0
 
 
 def _tolerance(known: Floats, rescalable: bool) -> Floats:

@@ -55,6 +55,11 @@ def variance_ratios(coefficients: list[float], lengths: Floats) -> Floats:
     return variances[within - 1] / within
 
 
+def carried_pairs(carry: float, lengths: Floats) -> Floats:
+    """For windows of these lengths: the sum of carry ** (lag - 1) over their pairs of rows, for each row."""
+    return (lengths - (1 - carry**lengths) / (1 - carry)) / ((1 - carry) * lengths)
+
+
 def fit_hidden_process(values: Floats, lengths: Floats, expects_slow: bool) -> tuple[Floats, float]:
     """The variance ratios of a slow AR(1) under noise, which a few lags miss, and how many rows it remembers.
 
@@ -71,5 +76,4 @@ def fit_hidden_process(values: Floats, lengths: Floats, expects_slow: bool) -> t
         misfits -= SLOW_ODDS * ((SHARES >= SIZEABLE) & (PERSISTENCES >= SLOW))[:, :, 0]
     share, persistence = np.unravel_index(misfits.argmin(), misfits.shape)
     carry = float(PERSISTENCES[persistence, 0])
-    pairs = (lengths - (1 - carry**lengths) / (1 - carry)) / ((1 - carry) * lengths)
-    return 1 + 2 * SHARES[share, 0, 0] * carry * pairs, 1 / (1 - carry)
+    return 1 + 2 * SHARES[share, 0, 0] * carry * carried_pairs(carry, lengths), 1 / (1 - carry)

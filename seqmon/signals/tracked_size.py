@@ -85,7 +85,7 @@ class TrackedSize(Signal):
         fitted = variance_dynamics(garch, self.theta, history)
         root = math.sqrt(len(history))
         doubt = max(GAP_DOUBT / root, fitted.doubt(len(history), self.level))
-        gap = max(max(math.sqrt(fitted.gap) - doubt, 0.0) ** 2, SMALLEST_GAP)
+        gap = max(fitted.gap_less(doubt), SMALLEST_GAP)
         tracker = fitted.with_rates(fitted.reaction + REACTION_DOUBT / root, gap)
         state = np.zeros(STATE)
         state[FLOOR] = tracker.gap * tracker.level

@@ -67,9 +67,9 @@ class TrainedSignal:
     @classmethod
     def restore(cls, model: Model, fitted: Document, progress: Document, options: MonitorOptions) -> Self:
         """`check` must pass before it is used."""
-        family = (DETECTORS | {OddsDetector.kind: OddsDetector}).get(fitted["detector"])
-        require(fitted["name"] in offered_signals(model) and family, "signal")
-        assert family is not None
+        families = DETECTORS | {OddsDetector.kind: OddsDetector}
+        require(fitted["name"] in offered_signals(model) and fitted["detector"] in families, "signal")
+        family = families[fitted["detector"]]
         signal = SIGNALS[fitted["name"]](monitored_model(model, options), np.array(fitted["theta"], dtype=float))
         detector = family.restore(fitted, progress, options)
         state = unpacked(progress["state"]).copy()

@@ -58,6 +58,10 @@ class VarianceDynamics:
         worth = rows * math.log(USUAL_LEVEL) / math.log(min(level, USUAL_LEVEL))
         return max(GAP_DOUBT / (worth * max(self.reaction, LEAST_REACTION)), (BLIND_ROWS / worth) ** 3)
 
+    def gap_less(self, doubt: float) -> float:
+        """The gap whose root is that much lower."""
+        return max(math.sqrt(self.gap) - doubt, 0.0) ** 2
+
     def with_rates(self, reaction: float, gap: float) -> Self:
         return replace(self, reaction=min(reaction, 1 - gap), gap=gap)
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from seqmon.arrays import Floats, unpacked
 from seqmon.calibration.boundaries import Calibration
-from seqmon.calibration.scan_limits import limit_to_rate
+from seqmon.calibration.scan_limits import limit_to_rate, scan_of
 from seqmon.detectors.base import Document, Reference
-from seqmon.detectors.scan import ScanDetector
 from seqmon.models.base import Model
 from seqmon.models.fitting import Fit
 from seqmon.monitor.episodes import StandingState
@@ -95,9 +94,7 @@ def train_baseline(
     signals, warnings = train_signals(fit, rows[:learnt], scanned_options(options), is_differenced, echoes)
     rate = promise.scan_rate(state, signals[0].signal, learnt, options.direction)
     critical = [limit_to_rate(signals, rate, LONGEST_WINDOW, options)] * len(signals)
-    scan = signals[0].detector
-    assert isinstance(scan, ScanDetector)
-    scan.widen(promise.limit_factor(signals[0].signal, learnt), shortest=0)
+    scan_of(signals[0]).widen(promise.limit_factor(signals[0].signal, learnt), shortest=0)
     if fit.model.options.has_cycles and not fit.model.is_volatility:
         allow_for_roughness(signals, LONGEST_WINDOW)
     if gauge:
